@@ -1,0 +1,158 @@
+"""A model's matrices, cut along its blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, frobenius, identity
+from ..errors import InputError
+from .model import Model, block_slices, derived
+from .operators import whole_number
+
+Pieces: TypeAlias = dict[tuple[int, int], list[Matrix]]
+"""Jumps from one block to another, by (target, source)."""
+
+
+@dataclass(frozen=True, eq=False)
+class BlockGenerator:
+    """A Lindblad generator that acts on block-diagonal matrices, given as lists of blocks."""
+
+    hamiltonian: list[Matrix]
+    pieces: Pieces
+
+    @classmethod
+    def of(cls, model: Model) -> BlockGenerator:
+        everything = range(len(model.dims))
+        pieces: Pieces = {}
+        for jump in model.jumps:
+            for pair, piece in cut(jump.on(everything), model.blocks).items():
+                pieces.setdefault(pair, []).append(piece)
+        return cls(diagonal_blocks(model.hamiltonian.on(everything), model.blocks), pieces)
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [block.shape[0] for block in self.hamiltonian]
+
+    @cached_property
+    def drift(self) -> list[Matrix]:
+        """K = −iH − ½ΣL†L, so that L(ρ) = Kρ + ρK† + Σ LρL†."""
+        drift = [-1j * block for block in self.hamiltonian]
+        for (_, source), pieces in self.pieces.items():
+            for piece in pieces:
+                drift[source] = drift[source] - adjoint(piece) @ piece / 2
+        return list(map(compact, drift))
+
+    @cached_property
+    def flows(self) -> Sparse:
+        """The graph of blocks, with an edge from each source to each of its targets."""
+        targets, sources = np.reshape(list(self.pieces), (-1, 2)).astype(int).T
+        shape = (len(self.sizes),) * 2
+        return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=shape)
+
+    def apply(self, blocks: Sequence[Array], *, heisenberg: bool = False) -> list[Array]:
+        """L, or L† with `heisenberg`, on a Hermitian block-diagonal matrix."""
+        halves = [
+            (adjoint(k) if heisenberg else k) @ x for k, x in zip(self.drift, blocks, strict=True)
+        ]
+        for (target, source), pieces in self.pieces.items():
+            if heisenberg:
+                target, source = source, target
+            for piece in map(adjoint, pieces) if heisenberg else pieces:
+                halves[target] += piece @ adjoint(piece @ blocks[source]) / 2
+        return [half + adjoint(half) for half in halves]
+
+    def within(self, kept: Sequence[int]) -> BlockGenerator:
+        """The generator on some blocks, which no jump may leave."""
+        index = {block: k for k, block in enumerate(kept)}
+        pieces = {(index[t], index[s]): p for (t, s), p in self.pieces.items() if s in index}
+        return BlockGenerator([self.hamiltonian[block] for block in kept], pieces)
+
+    def centred(self) -> BlockGenerator:
+        """The same generator with no multiples of the identity, which only add rounding."""
+        hamiltonian = [compact(h - _mean(h) * identity(h.shape[0])) for h in self.hamiltonian]
+        pieces = dict(self.pieces)
+        for k, size in enumerate(self.sizes):
+            inside = []
+            for jump in pieces.pop((k, k), []):
+                mean = _mean(jump)
+                rest = compact(jump - mean * identity(size)) if mean else jump
+                if mean:
+                    shift = 0.5j * (mean.conjugate() * rest - mean * adjoint(rest))
+                    hamiltonian[k] = compact(hamiltonian[k] + shift)
+                if frobenius(rest) > 1e-15 * frobenius(jump):
+                    inside.append(rest)
+            if inside:
+                pieces[k, k] = inside
+        return BlockGenerator(hamiltonian, pieces)
+
+
+def _mean(matrix: Matrix) -> complex:
+    return complex(matrix.diagonal().mean())
+
+
+def diagonal_blocks(matrix: Matrix, sizes: Sequence[int]) -> list[Matrix]:
+    if len(sizes) == 1:
+        return [compact(matrix)]
+    matrix = csr(matrix) if sparse.issparse(matrix) else matrix
+    return [compact(matrix[part, part]) for part in block_slices(sizes)]
+
+
+def cut(matrix: Matrix, sizes: Sequence[int]) -> dict[tuple[int, int], Matrix]:
+    """The parts of a matrix that are not zero, by (row block, column block)."""
+    if len(sizes) == 1:
+        return {(0, 0): compact(matrix)} if frobenius(matrix) else {}
+    matrix, parts = csr(matrix), block_slices(sizes)
+    return {(t, s): compact(matrix[parts[t], parts[s]]) for t, s in block_pairs(matrix, sizes)}
+
+
+def block_pairs(matrix: Sparse, sizes: Sequence[int]) -> list[tuple[int, int]]:
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    rows, columns = matrix.nonzero()
+    keys = np.unique(labels[rows] * len(sizes) + labels[columns])
+    return [divmod(key, len(sizes)) for key in keys.tolist()]
+
+
+def joined(blocks: Iterable[Matrix]) -> Sparse:
+    return csr(sparse.block_diag([csr(block) for block in blocks], format="csr"))
+
+
+def shared_jumps(pieces: Pieces, sizes: Sequence[int]) -> list[Sparse]:
+    """Few whole jump operators: pieces with different sources and targets can share one."""
+    starts = np.cumsum([0, *sizes])
+    jumps: list[tuple[set[int], set[int], list[Any]]] = []
+    for target, source in sorted(pieces, key=lambda pair: (pair[0] - pair[1], pair)):
+        free = iter([jump for jump in jumps if target not in jump[0] and source not in jump[1]])
+        for piece in map(sparse.coo_array, pieces[target, source]):
+            jump = next(free, None)
+            if jump is None:
+                jumps.append(jump := (set(), set(), []))
+            jump[0].add(target)
+            jump[1].add(source)
+            jump[2].append((piece.data, piece.row + starts[target], piece.col + starts[source]))
+    shape = (int(starts[-1]),) * 2
+    columns = ([np.concatenate(c) for c in zip(*parts, strict=True)] for _, _, parts in jumps)
+    return [sparse.csr_array((v, (r, c)), shape=shape, dtype=complex) for v, r, c in columns]
+
+
+def with_blocks(model: Model, blocks: Any) -> Model:
+    """The model with the blocks that its file claims, once they are seen to hold."""
+    if not isinstance(blocks, list):
+        raise InputError("expected a list of sizes.")
+    sizes = [whole_number(size, "a block's size", 1) for size in blocks]
+    if sum(sizes) != model.levels:
+        raise InputError(f"the sizes add to {sum(sizes)}, but the model has {model.levels} levels.")
+    diagonal = {"the Hamiltonian": model.hamiltonian, **model.observables, **model.states}
+    for name, value in diagonal.items():
+        if any(t != s for t, s in block_pairs(value.sparse(), sizes)):
+            raise InputError(f"{name} has entries outside these blocks. Remove the key.")
+    for index, jump in enumerate(model.jumps):
+        pairs = block_pairs(jump.sparse(), sizes)
+        if any(len(set(side)) < len(pairs) for side in zip(*pairs, strict=True)):
+            raise InputError(f"jump {index} makes coherences between blocks. Remove the key.")
+    return derived(model, blocks=sizes)

@@ -1,0 +1,199 @@
+"""Lay a state over a model's sites, and check that it is a state."""
+
+import cmath
+from dataclasses import replace
+from math import prod, sqrt
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .. import limits
+from ..arrays import Matrix, adjoint, compact, dense, identity, largest
+from ..errors import InputError
+from . import states
+from .operators import Operator, collect
+from .parts import Amplitudes, Branch, Density, Dicke, Gibbs, InitialState, Part, gibbs_matrix
+from .states import NORMALISED, State
+from .terms import bind
+
+_Ket = dict[tuple[int, ...], complex]
+
+
+def place(value: Any, dims: tuple[int, ...]) -> InitialState:
+    state = states.as_state(value)
+    branches, end = _branches(state, 0, dims)
+    if end != len(dims):
+        raise InputError(f"the state covers {end} sites, but the model has {len(dims)}.")
+    return InitialState(tuple(branches), dims)
+
+
+def _branches(state: State, start: int, dims: tuple[int, ...]) -> tuple[list[Branch], int]:
+    """The state from site `start` on, and the first site after it."""
+    if isinstance(state, states.Tensor):
+        combined: list[tuple[float, list[Part]]] = [(1.0, [])]
+        for factor in state.parts:
+            options, start = _branches(factor, start, dims)
+            limits.AMPLITUDES.check(len(combined) * len(options))
+            combined = [(p * q, [*left, *right]) for p, left in combined for q, right in options]
+        return [(p, tuple(parts)) for p, parts in combined], start
+    if isinstance(state, states.Mixture):
+        placed = [(p, *_branches(branch, start, dims)) for p, branch in state.branches]
+        end = _common_end([end for _, _, end in placed], start)
+        return [(p * q, parts) for p, options, _ in placed for q, parts in options], end
+    if isinstance(state, InitialState):
+        if (start, state.dims) == (0, dims):
+            return list(state.branches), len(dims)
+        state = states.Explicit(state.sparse())
+    parts = [part for part in _parts(state, start, dims) if part.sites]
+    return [(1.0, tuple(parts))], parts[-1].sites.stop if parts else start
+
+
+def _parts(state: State, start: int, dims: tuple[int, ...]) -> list[Part]:
+    if isinstance(state, states.Mixed):
+        sites = _span(start, state.count, dims)
+        return [Density(range(s, s + 1), compact(identity(dims[s]) / dims[s])) for s in sites]
+    if isinstance(state, states.Thermal):
+        return _thermal(state, _span(start, state.count, dims), dims)
+    if isinstance(state, states.OperatorState):
+        state = states.Explicit(bind(state.operator, dims, split=False).sparse())
+    if isinstance(state, states.Explicit):
+        if state.array.ndim == 2:
+            return [Density(_filled(start, state.array.shape[0], dims), _density(state.array))]
+        norm = np.linalg.norm(state.array)
+        if abs(norm - 1) > NORMALISED:
+            raise InputError(f"a state vector must have norm 1, but has {norm:.10g}.")
+    pure = _dicke_sum(state, start, dims)
+    if pure is not None:
+        return [replace(pure, weights=_unit(pure.weights))]
+    amplitudes, end = _ket(state, start, dims)
+    return [Amplitudes(range(start, end), _unit(amplitudes))]
+
+
+def _unit(amplitudes: dict[Any, complex]) -> dict[Any, complex]:
+    if not amplitudes:
+        raise InputError("the kets add to zero, which is not a state.")
+    if not all(map(cmath.isfinite, amplitudes.values())):
+        raise InputError("a weight is infinite or undefined (NaN).")
+    scale = max(map(abs, amplitudes.values()))
+    norm = scale * sqrt(sum(abs(value / scale) ** 2 for value in amplitudes.values()))
+    return {key: complex(value / norm) for key, value in amplitudes.items()}
+
+
+def _dicke_sum(state: State, start: int, dims: tuple[int, ...]) -> Dicke | None:
+    """A sum of Dicke states of the same qubits, which needs no list of its kets."""
+    summands = state.summands if isinstance(state, states.Superposition) else ((1, state),)
+    if not any(isinstance(summand, states.DickeKet) for _, summand in summands):
+        return None
+    weights, counts = [], []
+    for weight, summand in summands:
+        if isinstance(summand, states.Ket) and set(summand.levels) in ({0}, {1}):
+            summand = states.DickeKet(len(summand.levels), sum(summand.levels))
+        if not isinstance(summand, states.DickeKet):
+            return None
+        weights.append((summand.excited, weight))
+        counts.append(start + summand.count)
+    sites = _span(start, _common_end(counts, start) - start, dims)
+    for site in sites:
+        if dims[site] != 2:
+            raise InputError(f"dicke() needs qubits, but site {site} has {dims[site]} levels.")
+    return Dicke(sites, collect(weights))
+
+
+def _ket(state: State, start: int, dims: tuple[int, ...]) -> tuple[_Ket, int]:
+    """The amplitudes of a pure state, not normalised, and the first site after it."""
+    if isinstance(state, states.Ket):
+        for site, level in zip(_span(start, len(state.levels), dims), state.levels, strict=True):
+            if level >= dims[site]:
+                raise InputError(
+                    f"site {site} has no level {level}: its levels run from 0 to {dims[site] - 1}."
+                )
+        return {state.levels: 1}, start + len(state.levels)
+    if isinstance(state, states.DickeKet) and (symmetric := _dicke_sum(state, start, dims)):
+        return symmetric.amplitudes, symmetric.sites.stop
+    if isinstance(state, states.Explicit) and state.array.ndim == 1:
+        sites = _filled(start, len(state.array), dims)
+        (indices,) = np.nonzero(state.array)
+        levels = np.transpose(np.unravel_index(indices, [dims[site] for site in sites])).tolist()
+        return dict(zip(map(tuple, levels), state.array[indices].tolist(), strict=True)), sites.stop
+    if isinstance(state, states.Superposition):
+        kets = [(weight, *_ket(summand, start, dims)) for weight, summand in state.summands]
+        total = collect((key, w * value) for w, ket, _ in kets for key, value in ket.items())
+        return total, _common_end([end for _, _, end in kets], start)
+    if isinstance(state, states.Tensor):
+        total = {(): 1}
+        for part in state.parts:
+            ket, start = _ket(part, start, dims)
+            limits.AMPLITUDES.check(len(total) * len(ket))
+            total = {a + b: x * y for a, x in total.items() for b, y in ket.items()}
+        return total, start
+    raise InputError("only pure states can be added or scaled. Use mixture([(p, state), …]).")
+
+
+def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list[Part]:
+    placed = {
+        tuple((places or tuple(sites), symbol) for places, symbol in product): value
+        for product, value in state.hamiltonian.terms.items()
+    }
+    hamiltonian = bind(Operator(placed), dims)
+    if outside := sorted(set(hamiltonian.sites).difference(sites)):
+        raise InputError(
+            f"thermal() covers sites {sites.start} to {sites.stop - 1} here, but its Hamiltonian "
+            f"acts on site {outside[0]}. Write it with the model's site numbers."
+        )
+    if not hamiltonian.is_hermitian():
+        raise InputError("thermal()'s Hamiltonian is not Hermitian.")
+    groups = hamiltonian.by_support()
+    if any(len(group) > 1 for group in groups):
+        return [Gibbs(sites, hamiltonian, state.beta)]
+    parts: list[Part] = []
+    for site in sites:
+        limits.DENSE_LEVELS.check(dims[site])
+        local = dense(groups.get((site,), bind(0, dims)).on([site]))
+        parts.append(Density(range(site, site + 1), gibbs_matrix(local, state.beta)))
+    return parts
+
+
+def _density(matrix: Matrix) -> Matrix:
+    if largest(matrix - adjoint(matrix)) > NORMALISED:
+        raise InputError("a density matrix must be Hermitian, and this one is not.")
+    trace = matrix.diagonal().sum().real
+    if abs(trace - 1) > NORMALISED:
+        raise InputError(f"a density matrix must have trace 1, but has {trace:.10g}.")
+    lowest = matrix.diagonal().real.min()
+    _, labels = connected_components(sparse.csr_array(matrix != 0), directed=False)
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        (levels,) = np.nonzero(labels == label)
+        limits.DENSE_LEVELS.check(len(levels))
+        lowest = min(lowest, np.linalg.eigvalsh(dense(matrix[levels][:, levels]))[0])
+    if lowest < -NORMALISED:
+        raise InputError(f"a density matrix must be positive, but has eigenvalue {lowest:.3g}.")
+    return compact((matrix + adjoint(matrix)) / (2 * trace))
+
+
+def _span(start: int, count: int, dims: tuple[int, ...]) -> range:
+    if start + count > len(dims):
+        raise InputError(f"the state covers {start + count} sites, but the model has {len(dims)}.")
+    return range(start, start + count)
+
+
+def _filled(start: int, size: int, dims: tuple[int, ...]) -> range:
+    """The sites from `start` on that an array of `size` rows covers."""
+    end = start + 1
+    while end < len(dims) and (prod(dims[start:end]) < size or dims[end] == 1):
+        end += 1
+    if end > len(dims) or prod(dims[start:end]) != size:
+        raise InputError(
+            f"a state of {size} levels does not fit the sites from {start} on, "
+            f"whose dimensions are {list(dims[start : start + 12])}."
+        )
+    return range(start, end)
+
+
+def _common_end(ends: list[int], start: int) -> int:
+    if min(ends) != max(ends):
+        raise InputError(
+            f"states on {min(ends) - start} and {max(ends) - start} sites cannot be combined."
+        )
+    return ends[0]

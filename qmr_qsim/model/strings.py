@@ -1,0 +1,87 @@
+"""The unique expansion of an operator in products of basis matrices.
+
+On a qubit, labels 1, 2, 3 are X, Y, Z. On d > 2 levels, label i·d + j is |i⟩⟨j|, and the identity
+takes the place of |0⟩⟨0|. A string lists (site, label) for the sites that hold no identity.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import PAULIS, ROUNDING, Matrix, Sparse, largest
+from .local import Local, symbol_matrix
+from .operators import collect
+
+String: TypeAlias = tuple[tuple[int, int], ...]
+Strings: TypeAlias = dict[String, complex]
+_Factor: TypeAlias = tuple[tuple[int, ...], Local]
+
+
+def label_matrix(label: int, size: int) -> Matrix:
+    return PAULIS[label] if size == 2 else symbol_matrix(divmod(label, size), size)
+
+
+def expand(terms: Mapping[tuple[_Factor, ...], complex], dims: tuple[int, ...]) -> Strings:
+    shapes: dict[tuple[Local, tuple[int, ...]], Strings] = {}
+    placed: dict[_Factor, list[tuple[String, complex]]] = {}
+
+    def options(factor: _Factor) -> list[tuple[String, complex]]:
+        if factor not in placed:
+            sites, local = factor
+            shape = tuple(dims[site] for site in sites)
+            if (local, shape) not in shapes:
+                shapes[local, shape] = matrix_strings(local, tuple(range(len(sites))), shape)
+            placed[factor] = [
+                (tuple((sites[k], label) for k, label in string), weight)
+                for string, weight in shapes[local, shape].items()
+            ]
+        return placed[factor]
+
+    def pieces() -> Iterator[tuple[String, complex]]:
+        for term, value in terms.items():
+            for choice in product(*map(options, term)):
+                string = sorted(entry for part, _ in choice for entry in part)
+                yield tuple(string), value * prod(weight for _, weight in choice)
+
+    limits.TERMS.check(sum(prod(len(options(factor)) for factor in term) for term in terms))
+    return collect(pieces())
+
+
+def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) -> Strings:
+    """Expand a matrix on `sites`, one site at a time, so that a sparse one stays small."""
+    shape = [dims[site] for site in sites]
+    entries = local.entries
+    rows, columns = np.unravel_index(entries.row, shape), np.unravel_index(entries.col, shape)
+    squares = [d * d for d in shape]
+    pairs = [i * d + j for i, j, d in zip(rows, columns, shape, strict=True)]
+    keys, values = np.ravel_multi_index(pairs, squares), entries.data
+    floor = ROUNDING * largest(local.matrix)
+    for k, size in enumerate(shape):
+        stride = prod(squares[k + 1 :])
+        pair = keys // stride % size**2
+        others, row = np.unique(keys - pair * stride, return_inverse=True)
+        table = sparse.csr_array((values, (row, pair)), shape=(len(others), size**2))
+        table = _to_labels(table, size).tocoo()
+        kept = np.abs(table.data) > floor
+        keys = others[table.row[kept]] + table.col[kept].astype(np.int64) * stride
+        values = table.data[kept]
+    limits.TERMS.check(len(values))
+    labels = np.transpose(np.unravel_index(keys, squares)).tolist()
+    return {
+        tuple(sorted((s, label) for s, label in zip(sites, row, strict=True) if label)): value
+        for row, value in zip(labels, values.tolist(), strict=True)
+    }
+
+
+def _to_labels(table: Sparse, size: int) -> Sparse:
+    """Turn rows of coefficients of |i⟩⟨j| into rows of coefficients of the basis matrices."""
+    if size == 2:
+        return table @ sparse.csr_array(PAULIS.reshape(4, 4).conj().T / 2)
+    diagonal = np.arange(1, size) * (size + 1)
+    rest = sparse.csr_array((np.ones(size - 1), diagonal, [0, size - 1]), shape=(1, size**2))
+    return table - table[:, [0]] @ rest

@@ -1,0 +1,211 @@
+"""Operators on sites of known dimension, still kept as local terms."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache, reduce
+from math import prod
+from operator import matmul
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import Array, Matrix, Sparse, cancelling_sum, compact, csr, dense, largest
+from ..errors import InputError, located
+from .local import Local, Symbol, normalised, symbol_matrix
+from .operators import Factor, Operator, Product, as_operator, collect, dag
+from .strings import Strings, expand, label_matrix, matrix_strings
+
+Term: TypeAlias = tuple[tuple[tuple[int, ...], Local], ...]
+"""Matrices on disjoint sites, in order of site."""
+
+_HERMITIAN = 1e-10
+"""A − A† this small beside A is rounding in how the user computed A."""
+
+
+class Terms(Operator):
+    """An operator of a model. `matrix()` and `sparse()` give it with site 0 leftmost."""
+
+    def __init__(self, terms: dict[Term, complex], dims: tuple[int, ...]) -> None:
+        super().__init__(cast(dict[Product, complex], terms))
+        self.products = terms
+        self.dims = dims
+
+    @classmethod
+    def of_matrix(cls, matrix: Matrix) -> Terms:
+        """A matrix as an operator on a single site."""
+        return cls({(((0,), Local(matrix)),): 1} if largest(matrix) else {}, (matrix.shape[0],))
+
+    @classmethod
+    def of_strings(cls, strings: Strings, dims: tuple[int, ...]) -> Terms:
+        return cls(collect(_string_term(s, value, dims) for s, value in strings.items()), dims)
+
+    @cached_property
+    def sites(self) -> tuple[int, ...]:
+        """The sites that it acts on."""
+        return tuple(sorted({site for term in self.products for site in support(term)}))
+
+    @cached_property
+    def strings(self) -> Strings:
+        """Its unique expansion in products of basis matrices, Pauli matrices on qubits."""
+        return expand(self.products, self.dims)
+
+    def sparse(self) -> Sparse:
+        return csr(self.on(range(len(self.dims))))
+
+    def matrix(self) -> Array:
+        limits.DENSE_LEVELS.check(prod(self.dims))
+        return dense(self.on(range(len(self.dims)))).copy()
+
+    def on(self, sites: Sequence[int]) -> Matrix:
+        """Its matrix on `sites`, which must include those that it acts on."""
+        size = prod(self.dims[site] for site in sites)
+        limits.SPARSE_LEVELS.check(size)
+        if len(self.products) == 1:
+            ((term, value),) = self.products.items()
+            if len(term) == 1 and term[0][0] == tuple(sites):
+                return term[0][1].matrix if value == 1 else value * term[0][1].matrix
+        filled = (size * prod(m.entries.nnz / m.size for _, m in term) for term in self.products)
+        limits.SPARSE_ENTRIES.check(sum(filled))
+        parts = (_entries(term, value, sites, self.dims) for term, value in self.products.items())
+        return compact(cancelling_sum(parts, size))
+
+    def by_support(self) -> dict[tuple[int, ...], Terms]:
+        """Its terms, grouped by the sites that they act on."""
+        groups: dict[tuple[int, ...], dict[Term, complex]] = {}
+        for term, value in self.products.items():
+            groups.setdefault(support(term), {})[term] = value
+        return {sites: Terms(terms, self.dims) for sites, terms in groups.items()}
+
+    def is_hermitian(self) -> bool:
+        if len(self.dims) == 1:
+            matrix = self.on([0])
+            return largest(matrix - matrix.conj().T) <= _HERMITIAN * largest(matrix)
+        rest = bind(self - dag(self), self.dims, split=False)
+        scale = max(
+            (abs(v) * prod(largest(m.matrix) for _, m in t) for t, v in self.products.items()),
+            default=0.0,
+        )
+        if any(len(sites) > 1 for term in rest.products for sites, _ in term) and (
+            limits.DENSE_LEVELS.allows(prod(self.dims[site] for site in rest.sites))
+        ):
+            return largest(rest.on(rest.sites)) <= _HERMITIAN * scale
+        return max(map(abs, rest.strings.values()), default=0) <= _HERMITIAN * scale
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(self.matrix(), dtype=dtype)
+
+
+def support(term: Term) -> tuple[int, ...]:
+    return tuple(sorted(site for sites, _ in term for site in sites))
+
+
+def bind(value: Any, dims: tuple[int, ...], *, split: bool = True) -> Terms:
+    """Give an operator its sites' dimensions. With `split`, find local terms inside matrices."""
+    if isinstance(value, Terms) and value.dims == dims:
+        return value
+    pairs = (_bind_product(p, c, dims) for p, c in as_operator(value).terms.items())
+    terms = collect(
+        piece for pair in pairs for piece in (_local_terms(*pair, dims) if split else [pair])
+    )
+    if not all(map(cmath.isfinite, terms.values())):
+        raise InputError("a coefficient is infinite or undefined (NaN).")
+    return Terms(terms, dims)
+
+
+def _bind_product(product: Product, value: complex, dims: tuple[int, ...]) -> tuple[Term, complex]:
+    factors = []
+    for sites, word in _words(product, dims).items():
+        try:
+            scale, local = _word_matrix(word, prod(dims[site] for site in sites))
+        except InputError:
+            with located(f"site{'s' * (len(sites) > 1)} {', '.join(map(str, sites))}"):
+                raise
+        value *= scale
+        if local is not None:
+            factors.append((sites, local))
+    return tuple(sorted(factors, key=lambda factor: factor[0])), value
+
+
+def _words(product: Product, dims: tuple[int, ...]) -> dict[tuple[int, ...], tuple[Symbol, ...]]:
+    """The factors in order, on disjoint sets of sites."""
+    factors = [(sites or tuple(range(len(dims))), symbol) for sites, symbol in product]
+    words: dict[tuple[int, ...], tuple[Symbol, ...]] = {}
+    for sites, symbol in factors:
+        words[sites] = (*words.get(sites, ()), symbol)
+    touched = [site for sites in words for site in sites]
+    if max(touched, default=0) >= len(dims):
+        raise InputError(f"there is no site {max(touched)}: sites run from 0 to {len(dims) - 1}.")
+    if len(set(touched)) == len(touched):
+        return words
+    union = tuple(sorted(set(touched)))
+    return {union: tuple(_widened(factor, union, dims) for factor in factors)}
+
+
+def _widened(factor: Factor, sites: tuple[int, ...], dims: tuple[int, ...]) -> Local:
+    term, value = _bind_product((factor,), 1, dims)
+    return Local(Terms({term: value}, dims).on(sites))
+
+
+def _word_matrix(word: tuple[Symbol, ...], size: int) -> tuple[complex, Local | None]:
+    # The cache must not keep users' large matrices alive.
+    return (_small_word if size <= 256 else _small_word.__wrapped__)(word, size)
+
+
+@lru_cache(maxsize=1024)
+def _small_word(word: tuple[Symbol, ...], size: int) -> tuple[complex, Local | None]:
+    return normalised(reduce(matmul, (compact(symbol_matrix(symbol, size)) for symbol in word)))
+
+
+def _local_terms(
+    term: Term, value: complex, dims: tuple[int, ...]
+) -> Iterable[tuple[Term, complex]]:
+    """A matrix on several sites as the local terms that it is the sum of, if there are few."""
+    if len(term) != 1 or len(term[0][0]) == 1:
+        return [(term, value)]
+    ((sites, local),) = term
+    filled = np.count_nonzero(local.entries.data)
+    if filled > local.size * max(64, len(sites) ** 2):
+        return [(term, value)]
+    strings = matrix_strings(local, sites, dims)
+    if len(strings) > 16 * len(sites) ** 2 and max(map(len, strings)) == len(sites):
+        return [(term, value)]
+    return (_string_term(string, value * weight, dims) for string, weight in strings.items())
+
+
+def _string_term(
+    string: tuple[tuple[int, int], ...], value: complex, dims: tuple[int, ...]
+) -> tuple[Term, complex]:
+    factors = []
+    for site, label in string:
+        scale, local = _label_local(label, dims[site])
+        value *= scale
+        factors.append(((site,), cast(Local, local)))
+    return tuple(factors), value
+
+
+@lru_cache(maxsize=4096)
+def _label_local(label: int, size: int) -> tuple[complex, Local | None]:
+    return normalised(label_matrix(label, size))
+
+
+def _entries(term: Term, value: complex, sites: Sequence[int], dims: tuple[int, ...]) -> Sparse:
+    strides, size = {}, 1
+    for site in reversed(sites):
+        strides[site], size = size, size * dims[site]
+
+    def offsets(group: Iterable[int]) -> Array:
+        steps: Iterator[Array] = (strides[site] * np.arange(dims[site]) for site in group)
+        return reduce(lambda a, b: np.add.outer(a, b).ravel(), steps, np.zeros(1, dtype=int))
+
+    rows = columns = offsets(sorted(set(sites).difference(support(term))))
+    values = np.full(len(rows), value, dtype=complex)
+    for group, local in term:
+        places, entries = offsets(group), local.entries
+        rows = np.add.outer(places[entries.row], rows).ravel()
+        columns = np.add.outer(places[entries.col], columns).ravel()
+        values = np.multiply.outer(entries.data, values).ravel()
+    return sparse.coo_array((values, (rows, columns)), shape=(size, size))
