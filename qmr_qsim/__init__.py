@@ -1,0 +1,29 @@
+"""Exact model reduction of Lindblad dynamics, compiled to quantum circuits.
+
+The names listed here are the whole public interface. Each is imported on first use, so that the
+command line starts without Qiskit.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_PUBLIC = {
+    "errors": "QmrError InputError LimitError AccuracyError",
+    "model.operators": "X Y Z Sx Sy Sz Sp Sm destroy create num transition dag matrix",
+    "model.states": "ket dicke mixed thermal mixture tensor",
+    "model.outputs": "subsystem probabilities complex_valued",
+    "model.model": "Model",
+    "model.files": "load",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qmr_qsim' has no attribute '{name}'")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
