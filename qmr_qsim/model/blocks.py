@@ -147,7 +147,9 @@ def with_blocks(model: Model, blocks: Any) -> Model:
     sizes = [whole_number(size, "a block's size", 1) for size in blocks]
     if sum(sizes) != model.levels:
         raise InputError(f"the sizes add to {sum(sizes)}, but the model has {model.levels} levels.")
-    diagonal = {"the Hamiltonian": model.hamiltonian, **model.observables, **model.states}
+    diagonal: dict[str, Any] = {"the Hamiltonian": model.hamiltonian}
+    diagonal |= {f"observables.{name}": value for name, value in model.observables.items()}
+    diagonal |= {f"states.{name}": value for name, value in model.states.items()}
     for name, value in diagonal.items():
         if any(t != s for t, s in block_pairs(value.sparse(), sizes)):
             raise InputError(f"{name} has entries outside these blocks. Remove the key.")

@@ -27,12 +27,15 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
 }  # fmt: skip
 
+_QUOTED_OR_BLANK = r"""("[^"\n]*"|'[^'\n]*')|(?:\s|#.*)++"""
+"""Lines are joined, so a comment left in would swallow the lines after it."""
+
 Scope = Mapping[str, Any]
 
 
 def evaluate(text: str, names: Scope, budget: Budget) -> Any:
     """The value of an expression, in which `names` are the only things that exist."""
-    source = " ".join(re.sub(r"#[^\n'\"]*$", "", text, flags=re.MULTILINE).split())
+    source = re.sub(_QUOTED_OR_BLANK, lambda found: found[1] or " ", text).strip()
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval").body
@@ -42,8 +45,8 @@ def evaluate(text: str, names: Scope, budget: Budget) -> Any:
         if "too many nested" in str(error):
             raise LimitError(_TOO_DEEP) from None
         raise InputError(syntax_advice(source, error)) from None
-    if isinstance(tree, ast.Tuple) and re.search(r"\d,\d", source) and source[0] != "(":
-        raise InputError(f"in `{_shortened(source)}`: {DECIMAL_COMMA}")
+    if isinstance(tree, ast.Tuple) and _split_numbers(tree.elts) and not _bracketed(tree):
+        raise InputError(f"in `{_shortened(source)}`: if {DECIMAL_COMMA}")
     return _Reader(budget).value(tree, names)
 
 
@@ -154,8 +157,10 @@ class _Reader:
                 items.extend(spread)
             else:
                 items.append(self.value(node, names))
-        if any(isinstance(items[k], Operator) for k in _split_numbers(nodes) if k < len(items)):
-            raise InputError(DECIMAL_COMMA)
+        if any(
+            isinstance(x, Operator) for k in _split_numbers(nodes) for x in items[k - 1 : k + 1]
+        ):
+            raise InputError(f"if {DECIMAL_COMMA}")
         return items
 
     def _truth(self, node: ast.expr, names: Scope) -> bool:
@@ -230,6 +235,11 @@ def _split_numbers(nodes: list[ast.expr]) -> list[int]:
         ):
             found.append(k)
     return found
+
+
+def _bracketed(pair: ast.Tuple) -> bool:
+    first, last = pair.elts[0], pair.elts[-1]
+    return first.col_offset != pair.col_offset and last.end_col_offset != pair.end_col_offset
 
 
 def _shortened(text: str) -> str:

@@ -3,7 +3,6 @@
 import keyword
 import unicodedata
 from collections.abc import Mapping
-from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,9 @@ from .blocks import with_blocks
 from .expressions import evaluate
 from .local import describe
 from .model import Model
-from .reading import parse_toml, plain, read_array, read_text
+from .operators import as_operator
+from .reading import ArrayFiles, beside, parse_toml, plain, read_text
+from .struqture import parse_struqture
 from .vocabulary import Budget, vocabulary
 
 FORMAT = 1
@@ -32,6 +33,7 @@ class _System(_Table):
     hamiltonian: Any = 0
     jumps: Any = []
     blocks: Any = None
+    struqture: str | None = None
 
 
 class _Run(_Table):
@@ -59,7 +61,12 @@ def load(path: str | PathLike[str], /, **parameters: Any) -> Model:
 def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any]) -> Model:
     """The model in `text`, whose array files lie in `folder`."""
     file = _validated(parse_toml(text))
-    scope = _Scope(folder)
+    with ArrayFiles(folder) as arrays:
+        return _model(file, arrays, changes)
+
+
+def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model:
+    scope = _Scope(arrays)
     scope.define("parameters", _changed(file.parameters, changes))
     scope.define("operators", file.operators)
     dims = scope.value("dims", file.system.dims)
@@ -67,6 +74,14 @@ def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any]) -> M
     if isinstance(hamiltonian, list):
         raise InputError("hamiltonian: expected one operator, not a list. Add terms with sum(…).")
     jumps = scope.value("jumps", file.system.jumps)
+    if file.system.struqture is not None:
+        with located("struqture"):
+            coherent, noise = parse_struqture(
+                read_text(beside(arrays.folder, file.system.struqture))
+            )
+        with located("hamiltonian"):
+            hamiltonian = as_operator(hamiltonian) + coherent
+        jumps = [*(jumps if isinstance(jumps, list) else [jumps]), *noise]
     observables = {n: scope.value(f"observables.{n}", v) for n, v in file.observables.items()}
     states = {n: scope.value(f"states.{n}", v) for n, v in file.states.items()}
     times = None if file.run.times is None else scope.value("times", file.run.times)
@@ -79,15 +94,15 @@ def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any]) -> M
 
 def parse_value(text: str) -> Any:
     """An expression that uses no parameters, such as a command-line argument."""
-    return _Scope(None).read(text)
+    return _Scope(ArrayFiles(None)).read(text)
 
 
 class _Scope:
     """The names defined so far."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, arrays: ArrayFiles) -> None:
         self.budget = Budget()
-        self.names = vocabulary(self.budget, cache(partial(read_array, folder)))
+        self.names = vocabulary(self.budget, arrays.read)
         self.built_in = set(self.names)
 
     def define(self, table: str, entries: Mapping[str, Any]) -> None:
@@ -151,7 +166,8 @@ def _validated(tables: dict[str, Any]) -> _File:
     if error["type"] == "missing":
         raise InputError(f"{place}: it is missing. A model needs at least [system] with dims.")
     if error["type"] != "extra_forbidden":
-        expected = {"title": "text in quotes", "format": "a whole number"}.get(key, f"[{key}]")
+        kinds = {"string_type": "text in quotes", "int_type": "a whole number"}
+        expected = kinds.get(error["type"], f"[{key}]")
         raise InputError(f"{place}: expected {expected}.")
     schemas: dict[str, type[BaseModel]] = {"system": _System, "run": _Run}
     home = next((name for name, schema in schemas.items() if key in schema.model_fields), None)

@@ -2,17 +2,29 @@
 
 import re
 
+from ..errors import InputError
+
 DECIMAL_COMMA = "the comma is a decimal comma, write a point: 0.5. In a list, add a space after it."
 
+_LOST_EXPONENT = r"[×·⋅](?=\s?10[-−–]\d)"
+_RAISED_POINT = r"(?<=\d)·(?=\d++(?!\.|\s*\*\*))"
+AMBIGUOUS_SIGN = f"{_LOST_EXPONENT}|{_RAISED_POINT}"
+"""Read as a times sign, 2×10−3 would be 17, and 0·5 would be 0."""
+
+_SIGNS = [
+    (_LOST_EXPONENT, "write a power of ten with e, as in 2e-3."),
+    (_RAISED_POINT, "write a decimal point as in 0.5, or a product as in 2 * 5."),
+]
 _CURLY = (r"[“”„‘’]", 'replace the curly quotes with straight ones: "…".')
 _EXPRESSION_SLIPS = [
     _CURLY,
+    *_SIGNS,
     (r"\^", "write a power with **, not ^."),
     (r"(?<![\w.])[\d.]+i\b", "write an imaginary number with j, as in 0.5j."),
     (r"†", "write an adjoint as dag(A)."),
-    (r"[²³]", "write a power with **, as in x**2."),
+    (r"[⁰¹²³⁴-⁹⁻]", "write a power with **, as in x**2."),
     (r"\blambda\b", "'lambda' is reserved. Call it lam or λ."),
-    (r"(?<![\w.])\d+,\d", DECIMAL_COMMA),
+    (r"(?<![\w.])\d+,\d", f"if {DECIMAL_COMMA}"),
 ]
 _KEYWORDS = r"(?!(?:for|in|if|else|and|or|not)\b)"
 _JUXTAPOSED = (
@@ -21,6 +33,7 @@ _JUXTAPOSED = (
 )
 _LINE_SLIPS = [
     _CURLY,
+    *_SIGNS,
     (r"=\s*[-+]?\d+,\d", "write a decimal point, not a comma: 0.5."),
     (
         r"=\s*[-+]?(\.\d+|\d+\.)\s*(#.*)?$",
@@ -28,6 +41,16 @@ _LINE_SLIPS = [
     ),
     (r"^[^\"'#]*(=\s*\[?\s*[^\s\"'\[#]|\()[^\"']*$", 'put an expression in quotes: key = "…".'),
 ]
+
+
+def check_decimal_commas(text: str) -> None:
+    """Refuse a list such as [0, 0,5, 1], which is valid and means something else."""
+    lists = r"(?m)^[ \t]*+(?!dims\b|blocks\b)\w++[ \t]*=[ \t]*[\"']?\[([-+\d,\s]*+)\]"
+    for found in re.finditer(lists, text):
+        entries = re.split(r",\s+", found[1].strip().rstrip(","))
+        if len(entries) > 1 and max(entry.count(",") for entry in entries) == 1:
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line}, `{found[0].strip()[:70]}`: if {DECIMAL_COMMA}")
 
 
 def syntax_advice(source: str, error: Exception) -> str:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from .. import limits
 from ..arrays import PAULIS, Matrix, adjoint, compact, csr, dense
 from ..errors import InputError
 
@@ -16,9 +17,10 @@ _SHARED_LEVELS = 16
 
 
 class Local:
-    """A matrix that can be a dictionary key."""
+    """A matrix that can be a dictionary key, with its sites' dimensions if it came with them."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, dims: tuple[int, ...] | None = None) -> None:
+        self.dims = dims
         self.matrix = compact(matrix)
         self.size: int = matrix.shape[0]
 
@@ -28,7 +30,7 @@ class Local:
 
     @cached_property
     def adjoint(self) -> Local:
-        return Local(adjoint(self.matrix))
+        return Local(adjoint(self.matrix), self.dims)
 
 
 Symbol: TypeAlias = str | tuple[int, int] | Local
@@ -88,11 +90,13 @@ def _shared(content: bytes, size: int) -> Local:
 
 def checked_array(value: Any, expected: str) -> Matrix:
     """A private complex copy of the user's array."""
+    if sparse.issparse(value):
+        limits.SPARSE_LEVELS.check(max(value.shape))
     try:
         if isinstance(value, str | bytes | bool) or value is None:
             raise TypeError
         array = csr(value).copy() if sparse.issparse(value) else np.array(value, dtype=complex)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"expected {expected}, but got {describe(value)}.") from None
     if not np.isfinite(array.data if sparse.issparse(array) else array).all():
         raise InputError("the array holds an infinite or undefined (NaN) entry.")
@@ -100,6 +104,11 @@ def checked_array(value: Any, expected: str) -> Matrix:
 
 
 def checked_matrix(value: Any) -> Matrix:
+    if describe(value) == "a state" and not hasattr(value, "__array__"):
+        raise InputError(
+            "expected an operator, but got a state. tensor() joins only states; "
+            "operators on different sites multiply: matrix(A, 0) * matrix(B, 1)."
+        )
     array = checked_array(value, "an operator or a square matrix of numbers")
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
         raise InputError(f"expected an operator or a square matrix, but got shape {array.shape}.")
@@ -117,4 +126,6 @@ def describe(value: Any) -> str:
     kinds = {kind.__name__ for kind in type(value).__mro__}
     if "State" in kinds:
         return "a state"
+    if callable(value) and "Qobj" not in kinds:
+        return "a function"
     return "an operator" if "Operator" in kinds else f"an object of type {type(value).__name__}"

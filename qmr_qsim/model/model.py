@@ -5,34 +5,42 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import accumulate, pairwise
-from math import prod
-from numbers import Number
+from math import isqrt, prod
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, Matrix
+from ..arrays import Array, Matrix, identity
 from ..errors import InputError, located
+from . import export, saving
+from .arguments import Given
+from .generators import checked_superoperator, lindblad_form
 from .local import Local, describe
-from .operators import Operator, as_operator, whole_number
+from .operators import Operator, whole_number
 from .outputs import Output
 from .parts import InitialState
 from .placement import place
-from .states import Explicit, Ket, as_state
+from .struqture import read_struqture
 from .terms import Terms, bind
 
 
 class Model:
     """dρ/dt = −i[H, ρ] + Σ (L ρ L† − ½{L†L, ρ}), with named observables and initial states.
 
-    `dims` gives each site's number of levels. Without it, a matrix is one site, and otherwise
-    every site is a qubit. `times` is the default for functions that take times.
+    Operators and states are ours, or those of NumPy, SciPy, QuTiP or Qiskit. `dims` gives each
+    site's number of levels. Without it, they come from an object that carries them; a bare matrix
+    is one site, and X, Y or Z marks a qubit. `times` is the default for functions that take times.
 
     >>> import qmr_qsim as qq
     >>> qq.Model(qq.X(0), [0.3 * qq.Sm(0)], observables={"z": qq.Z(0)}, states={"up": qq.ket([0])})
     <Model: 1 site, 2 levels, 1 jump; observables z; states up>
     """
+
+    leak: float = 0.0
+    """For a reduced model, about how fast rounding can move it away from the full one."""
 
     def __init__(
         self,
@@ -45,8 +53,10 @@ class Model:
         times: Iterable[float] | None = None,
         title: str = "",
     ) -> None:
-        given = _Given(hamiltonian, jumps, observables, states)
+        given = Given(hamiltonian, jumps, observables, states)
         self.dims: tuple[int, ...] = _checked_dims(given.dims() if dims is None else dims)
+        if not isinstance(title, str):
+            raise InputError(f"title: expected text, not {describe(title)}.")
         self.title = title
         self.times: Array | None = None if times is None else checked_times(times)
         self._blocks: tuple[int, ...] | None = None
@@ -58,6 +68,58 @@ class Model:
         for name, state in given.states.items():
             with located(f"states.{name}"):
                 self.states[name] = place(state, self.dims)
+
+    @classmethod
+    def from_liouvillian(
+        cls,
+        superoperator: Any,
+        observables: Mapping[str, Any] | None = None,
+        states: Mapping[str, Any] | None = None,
+        dims: Sequence[int] | None = None,
+        *,
+        times: Iterable[float] | None = None,
+        title: str = "",
+    ) -> Model:
+        """The model with d vec(ρ)/dt = superoperator · vec(ρ), where vec stacks columns.
+
+        Takes a QuTiP `Qobj` of type "super", a Qiskit `SuperOp` or an array, and refuses one
+        that is not of Lindblad form.
+        """
+        with located("superoperator"):
+            generator, carried = checked_superoperator(superoperator)
+        # An identity of the same size settles the dimensions as any Hamiltonian would.
+        unit = Local(identity(isqrt(generator.shape[0])))
+        stand_in = Operator({(((), unit),): 1}, carried=carried)
+        if dims is None:
+            dims = Given(stand_in, (), observables, states).dims()
+        sizes = _checked_dims(dims)
+        with located("superoperator"):
+            bind(stand_in, sizes, split=False)
+            hamiltonian, jumps = lindblad_form(generator, sizes)
+        return cls(hamiltonian, jumps, observables, states, sizes, times=times, title=title)
+
+    @classmethod
+    def from_struqture(
+        cls,
+        source: Any,
+        observables: Mapping[str, Any] | None = None,
+        states: Mapping[str, Any] | None = None,
+        dims: Sequence[int] | None = None,
+        *,
+        times: Iterable[float] | None = None,
+        title: str = "",
+    ) -> Model:
+        """The model of a struqture 2 `PauliLindbladOpenSystem`: itself, its JSON, or that file."""
+        hamiltonian, jumps = read_struqture(source)
+        return cls(hamiltonian, jumps, observables, states, dims, times=times, title=title)
+
+    def to_qutip(self) -> export.QutipModel:
+        """Its hamiltonian, jumps, observables and states (density matrices) as `Qobj`."""
+        return export.to_qutip(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a .toml file that `load` reads back, and an .npz of the same name beside it."""
+        saving.save(self, Path(path))
 
     @property
     def levels(self) -> int:
@@ -105,68 +167,6 @@ class Model:
         limits.OBSERVABLES.check(len(names))
 
 
-class _Given:
-    """The arguments of `Model` in the package's own types, before dimensions are known."""
-
-    def __init__(self, hamiltonian: Any, jumps: Any, observables: Any, states: Any) -> None:
-        with located("hamiltonian"):
-            self.hamiltonian = as_operator(0 if hamiltonian is None else hamiltonian)
-        self.jumps = dict(_flattened("jumps", () if jumps is None else jumps, "jumps"))
-        self.observables: dict[str, Any] = {}
-        for name, value in _named(observables, "observables").items():
-            for key, member in _flattened(name, value, f"observables.{name}"):
-                if self.observables.setdefault(key, member) is not member:
-                    raise InputError(f"observables: two are called '{key}'.")
-        self.states = {}
-        for name, state in _named(states, "states").items():
-            with located(f"states.{name}"):
-                self.states[name] = as_state(state)
-
-    def dims(self) -> Sequence[int]:
-        operators = [self.hamiltonian, *self.jumps.values(), *self.observables.values()]
-        for value in (*operators, *self.states.values()):
-            if isinstance(value, Terms | InitialState):
-                return value.dims
-        factors = {f for o in operators if isinstance(o, Operator) for p in o.terms for f in p}
-        placed = [factor for factor in factors if factor[0]]
-        if not placed:
-            sizes = [symbol.size for _, symbol in factors if isinstance(symbol, Local)]
-            sizes += [s.array.shape[0] for s in self.states.values() if isinstance(s, Explicit)]
-            if sizes:
-                return [max(sizes)]
-        if not placed or any(symbol not in ("X", "Y", "Z") for _, symbol in placed):
-            raise InputError("dims: give each site's number of levels, such as dims=[2, 2, 3].")
-        kets = [len(state.levels) for state in self.states.values() if isinstance(state, Ket)]
-        return [2] * max([1 + max(sites) for sites, _ in placed] + kets)
-
-
-def _flattened(name: str, value: Any, place: str) -> Iterator[tuple[str, Any]]:
-    """The operators in nested lists, each with its indexed name."""
-    if isinstance(value, Iterator) or (isinstance(value, np.ndarray) and value.ndim == 3):
-        value = list(value)
-    if isinstance(value, list | tuple) and not _is_rows(value):
-        for index, member in enumerate(value):
-            yield from _flattened(f"{name}[{index}]", member, f"{place}[{index}]")
-    else:
-        with located(place):
-            yield name, value if isinstance(value, Output) else as_operator(value)
-
-
-def _is_rows(value: Sequence[Any]) -> bool:
-    return bool(value) and all(
-        isinstance(row, list | tuple) and row and all(isinstance(x, Number) for x in row)
-        for row in value
-    )
-
-
-def _named(values: Any, argument: str) -> Mapping[str, Any]:
-    if values is None:
-        return {}
-    if not isinstance(values, Mapping) or not all(isinstance(name, str) for name in values):
-        raise InputError(f"{argument}: expected a dictionary by name, not {describe(values)}.")
-    return values
-
-
 def _checked_dims(dims: Any) -> tuple[int, ...]:
     with located("dims"):
         if not isinstance(dims, Sequence | np.ndarray) or isinstance(dims, str) or not len(dims):
@@ -182,8 +182,13 @@ def checked_times(times: Any, default: Array | None = None) -> Array:
     with located("times"):
         if times is None and default is None:
             raise InputError("none were given. Pass them, or set times in the file's [run] table.")
-        given = default if times is None else times
-        values = np.atleast_1d(list(given) if isinstance(given, Iterator) else given)
+        given: Any = default if times is None else times
+        if isinstance(given, range):
+            limits.TIMES.check((given.stop - given.start) // given.step)
+        try:
+            values = np.atleast_1d(list(given) if isinstance(given, Iterator) else given)
+        except ValueError:  # lists of different lengths
+            values = np.empty(0)
         if values.ndim != 1 or not len(values) or values.dtype.kind not in "iuf":
             raise InputError("expected a list of real numbers, with at least one.")
         limits.TIMES.check(len(values))

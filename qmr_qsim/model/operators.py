@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from numbers import Integral, Number
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 from .. import limits
 from ..arrays import ROUNDING
 from ..errors import InputError
+from .foreign import Dims, PauliTerm, check_dims, pauli_terms, shown, unwrapped
 from .local import Local, Symbol, checked_matrix, symbol_adjoint
 
 Factor: TypeAlias = tuple[tuple[int, ...], Symbol]
@@ -33,7 +35,13 @@ class Operator:
 
     __array_ufunc__ = None  # so that `numpy_number * operator` comes here
 
-    def __init__(self, terms: dict[Product, complex], earlier: Operator | None = None) -> None:
+    def __init__(
+        self,
+        terms: dict[Product, complex],
+        earlier: Operator | None = None,
+        carried: Dims | None = None,
+    ) -> None:
+        self.carried = carried  # the whole system's dimensions, from a QuTiP or Qiskit object
         self._terms = terms
         self._earlier = earlier  # a summand not merged yet, which keeps `sum` linear in time
 
@@ -51,7 +59,8 @@ class Operator:
         return self._terms
 
     def __add__(self, other: Any) -> Operator:
-        return Operator(as_operator(other).terms, earlier=self)
+        summand = as_operator(other)
+        return Operator(summand.terms, earlier=self, carried=_common_dims(self, summand))
 
     __radd__ = __add__
 
@@ -59,7 +68,7 @@ class Operator:
         return self + -as_operator(other)
 
     def __rsub__(self, other: Any) -> Operator:
-        return -self + other
+        return -self + as_operator(other)
 
     def __neg__(self) -> Operator:
         return self * -1
@@ -68,10 +77,12 @@ class Operator:
         return self
 
     def __mul__(self, other: Any) -> Operator:
-        left, right = self.terms, as_operator(other).terms
+        factor = as_operator(other)
+        left, right = self.terms, factor.terms
         limits.TERMS.check(len(left) * len(right))
         return Operator(
-            collect(_multiply(p, q, a * b) for p, a in left.items() for q, b in right.items())
+            collect(_multiply(p, q, a * b) for p, a in left.items() for q, b in right.items()),
+            carried=_common_dims(self, factor),
         )
 
     def __rmul__(self, other: Any) -> Operator:
@@ -80,16 +91,16 @@ class Operator:
     __matmul__ = __mul__
     __rmatmul__ = __rmul__
 
-    def __truediv__(self, divisor: complex) -> Operator:
-        if not isinstance(divisor, Number) or divisor == 0:
+    def __truediv__(self, divisor: Any) -> Operator:
+        if not isinstance(divisor, Number) or not divisor:
             raise InputError("an operator can be divided only by a number other than zero.")
-        return self * (1 / divisor)
+        return self * (1 / cast(complex, divisor))
 
     def __pow__(self, exponent: int) -> Operator:
         if not isinstance(exponent, Integral) or exponent < 0:
             raise InputError(f"an operator's power must be 0, 1, 2, …, but got {exponent!r}.")
         limits.POWER.check(exponent * max(map(len, self.terms), default=1))
-        result = as_operator(1)
+        result = Operator({(): 1}, carried=self.carried)
         for _ in range(exponent):
             result = result * self
         return result
@@ -97,6 +108,12 @@ class Operator:
     def __repr__(self) -> str:
         count = len(self.terms)
         return f"<Operator of {count} term{'' if count == 1 else 's'}>"
+
+
+def _common_dims(first: Operator, second: Operator) -> Dims | None:
+    if first.carried:
+        check_dims(second.carried, first.carried)
+    return first.carried or second.carried
 
 
 def collect(terms: Iterable[tuple[Key, complex]]) -> dict[Key, complex]:
@@ -213,17 +230,47 @@ def transition(site: int, i: int, j: int) -> Operator:
 
 def dag(operator: Any) -> Operator:
     """The adjoint A†."""
-    return Operator(
-        {
-            tuple((sites, symbol_adjoint(s)) for sites, s in reversed(product)): value.conjugate()
-            for product, value in as_operator(operator).terms.items()
-        }
-    )
+    given = as_operator(operator)
+    terms = {
+        tuple((sites, symbol_adjoint(s)) for sites, s in reversed(product)): value.conjugate()
+        for product, value in given.terms.items()
+    }
+    return Operator(terms, carried=given.carried)
 
 
 def matrix(rows: Any, *sites: int) -> Operator:
-    """A square matrix on `sites`, the first of them leftmost. With none, on the whole system."""
+    """A square matrix on `sites`, the first of them leftmost. With none, on the whole system.
+
+    Subsystem k of a QuTiP object, or qubit k of a Qiskit object, goes on the k-th of `sites`.
+    """
     places = tuple(whole_number(site, "a site") for site in sites)
     if len(set(places)) < len(places):
         raise InputError(f"matrix() needs different sites, but got {list(places)}.")
-    return Operator({((places, Local(checked_matrix(rows))),): 1})
+    paulis = pauli_terms(rows)
+    array, dims = unwrapped(rows) if paulis is None else (None, (2,) * rows.num_qubits)
+    if places and dims and len(places) != len(dims):
+        raise InputError(
+            f"matrix() got an object with dims {shown(dims)}, so it needs {len(dims)} "
+            f"site{'s' * (len(dims) > 1)}, not {list(places)}."
+        )
+    if paulis is None:
+        local = array if isinstance(array, Local) else Local(checked_matrix(array), dims)
+        return Operator({((places, local),): 1}, carried=None if places else dims)
+    if not places:
+        return pauli_operator(paulis, rows.num_qubits)
+    return pauli_operator((tuple((places[k], a) for k, a in p), value) for p, value in paulis)
+
+
+def pauli_operator(terms: Iterable[PauliTerm], qubits: int = 0) -> Operator:
+    """A sum of Pauli strings, on a system of so many qubits if that is known."""
+    products: list[tuple[Product, complex]] = [
+        (tuple(((site,), letter) for site, letter in sorted(string)), value)
+        for string, value in terms
+    ]
+    return Operator(collect(products), carried=_qubits(qubits) or None)
+
+
+@lru_cache(maxsize=8)
+def _qubits(count: int) -> Dims:
+    """Shared, since each of a model's many jumps carries it."""
+    return (2,) * count

@@ -22,6 +22,8 @@ from .operators import Operator, as_operator, dag, transition, whole_number
 class Output:
     observables: Callable[[tuple[int, ...]], dict[str, Operator]]
     """From the model's dimensions to observables, keyed by the ending of their names."""
+    operators: tuple[Operator, ...] = ()
+    """What it was made from, which may tell the model's dimensions."""
 
 
 def subsystem(*sites: int) -> Output:
@@ -53,7 +55,7 @@ def probabilities(*sites: int) -> Output:
 def complex_valued(operator: Any) -> Output:
     """The expectation value of an operator that need not be Hermitian."""
     real, imaginary = _hermitian_parts(as_operator(operator))
-    return Output(lambda dims: {".re": real, ".im": imaginary})
+    return Output(lambda dims: {".re": real, ".im": imaginary}, (real, imaginary))
 
 
 def assemble(values: Mapping[str, Array], name: str) -> Array:

@@ -6,15 +6,15 @@ from math import prod, sqrt
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .. import limits
-from ..arrays import Matrix, adjoint, compact, dense, identity, largest
+from ..arrays import Array, Matrix, compact, dense, identity
 from ..errors import InputError
 from . import states
+from .foreign import Dims, check_dims
 from .operators import Operator, collect
 from .parts import Amplitudes, Branch, Density, Dicke, Gibbs, InitialState, Part, gibbs_matrix
+from .products import check_density, factorised, positive
 from .states import NORMALISED, State
 from .terms import bind
 
@@ -24,7 +24,10 @@ _Ket = dict[tuple[int, ...], complex]
 def place(value: Any, dims: tuple[int, ...]) -> InitialState:
     state = states.as_state(value)
     branches, end = _branches(state, 0, dims)
-    if end != len(dims):
+    if end < len(dims) and set(dims[end:]) == {1}:
+        rest = tuple(_parts(states.Mixed(len(dims) - end), end, dims))
+        branches = [(p, parts + rest) for p, parts in branches]
+    elif end != len(dims):
         raise InputError(f"the state covers {end} sites, but the model has {len(dims)}.")
     return InitialState(tuple(branches), dims)
 
@@ -36,7 +39,11 @@ def _branches(state: State, start: int, dims: tuple[int, ...]) -> tuple[list[Bra
         for factor in state.parts:
             options, start = _branches(factor, start, dims)
             limits.AMPLITUDES.check(len(combined) * len(options))
-            combined = [(p * q, [*left, *right]) for p, left in combined for q, right in options]
+            if len(options) > 1:
+                combined = [(p * q, [*a, *b]) for p, a in combined for q, b in options]
+                continue
+            for _, parts_so_far in combined:
+                parts_so_far.extend(options[0][1])
         return [(p, tuple(parts)) for p, parts in combined], start
     if isinstance(state, states.Mixture):
         placed = [(p, *_branches(branch, start, dims)) for p, branch in state.branches]
@@ -45,7 +52,7 @@ def _branches(state: State, start: int, dims: tuple[int, ...]) -> tuple[list[Bra
     if isinstance(state, InitialState):
         if (start, state.dims) == (0, dims):
             return list(state.branches), len(dims)
-        state = states.Explicit(state.sparse())
+        state = states.Explicit(state.sparse(), state.dims if len(state.dims) > 1 else None)
     parts = [part for part in _parts(state, start, dims) if part.sites]
     return [(1.0, tuple(parts))], parts[-1].sites.stop if parts else start
 
@@ -57,18 +64,36 @@ def _parts(state: State, start: int, dims: tuple[int, ...]) -> list[Part]:
     if isinstance(state, states.Thermal):
         return _thermal(state, _span(start, state.count, dims), dims)
     if isinstance(state, states.OperatorState):
-        state = states.Explicit(bind(state.operator, dims, split=False).sparse())
+        own = state.operator.carried
+        state = states.Explicit(bind(state.operator, own or dims, split=False).sparse(), own)
     if isinstance(state, states.Explicit):
-        if state.array.ndim == 2:
-            return [Density(_filled(start, state.array.shape[0], dims), _density(state.array))]
-        norm = np.linalg.norm(state.array)
-        if abs(norm - 1) > NORMALISED:
-            raise InputError(f"a state vector must have norm 1, but has {norm:.10g}.")
+        return _explicit(state.array, _filled(start, state.array.shape[0], dims, state.dims), dims)
     pure = _dicke_sum(state, start, dims)
     if pure is not None:
         return [replace(pure, weights=_unit(pure.weights))]
     amplitudes, end = _ket(state, start, dims)
     return [Amplitudes(range(start, end), _unit(amplitudes))]
+
+
+def _explicit(array: Matrix, sites: range, dims: tuple[int, ...]) -> list[Part]:
+    """A vector or a density matrix, as the smallest parts that it is the product of."""
+    if array.ndim == 2:
+        check_density(array)
+        return [Density(run, positive(factor)) for run, factor in factorised(array, sites, dims)]
+    norm = np.linalg.norm(array)
+    if abs(norm - 1) > NORMALISED:
+        raise InputError(f"a state vector must have norm 1, but has {norm:.10g}. Normalise it.")
+    return [
+        Amplitudes(run, _unit(_amplitudes(dense(factor).ravel(), run, dims)))
+        for run, factor in factorised(array, sites, dims)
+    ]
+
+
+def _amplitudes(vector: Array, sites: range, dims: tuple[int, ...]) -> _Ket:
+    (indices,) = np.nonzero(vector)
+    limits.AMPLITUDES.check(len(indices))
+    levels = np.transpose(np.unravel_index(indices, [dims[site] for site in sites])).tolist()
+    return dict(zip(map(tuple, levels), vector[indices].tolist(), strict=True))
 
 
 def _unit(amplitudes: dict[Any, complex]) -> dict[Any, complex]:
@@ -113,10 +138,8 @@ def _ket(state: State, start: int, dims: tuple[int, ...]) -> tuple[_Ket, int]:
     if isinstance(state, states.DickeKet) and (symmetric := _dicke_sum(state, start, dims)):
         return symmetric.amplitudes, symmetric.sites.stop
     if isinstance(state, states.Explicit) and state.array.ndim == 1:
-        sites = _filled(start, len(state.array), dims)
-        (indices,) = np.nonzero(state.array)
-        levels = np.transpose(np.unravel_index(indices, [dims[site] for site in sites])).tolist()
-        return dict(zip(map(tuple, levels), state.array[indices].tolist(), strict=True)), sites.stop
+        sites = _filled(start, len(state.array), dims, state.dims)
+        return _amplitudes(state.array, sites, dims), sites.stop
     if isinstance(state, states.Superposition):
         kets = [(weight, *_ket(summand, start, dims)) for weight, summand in state.summands]
         total = collect((key, w * value) for w, ket, _ in kets for key, value in ket.items())
@@ -132,11 +155,7 @@ def _ket(state: State, start: int, dims: tuple[int, ...]) -> tuple[_Ket, int]:
 
 
 def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list[Part]:
-    placed = {
-        tuple((places or tuple(sites), symbol) for places, symbol in product): value
-        for product, value in state.hamiltonian.terms.items()
-    }
-    hamiltonian = bind(Operator(placed), dims)
+    hamiltonian = bind(_on_model_sites(state, sites, dims), dims)
     if outside := sorted(set(hamiltonian.sites).difference(sites)):
         raise InputError(
             f"thermal() covers sites {sites.start} to {sites.stop - 1} here, but its Hamiltonian "
@@ -155,21 +174,25 @@ def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list
     return parts
 
 
-def _density(matrix: Matrix) -> Matrix:
-    if largest(matrix - adjoint(matrix)) > NORMALISED:
-        raise InputError("a density matrix must be Hermitian, and this one is not.")
-    trace = matrix.diagonal().sum().real
-    if abs(trace - 1) > NORMALISED:
-        raise InputError(f"a density matrix must have trace 1, but has {trace:.10g}.")
-    lowest = matrix.diagonal().real.min()
-    _, labels = connected_components(sparse.csr_array(matrix != 0), directed=False)
-    for label in np.flatnonzero(np.bincount(labels) > 1):
-        (levels,) = np.nonzero(labels == label)
-        limits.DENSE_LEVELS.check(len(levels))
-        lowest = min(lowest, np.linalg.eigvalsh(dense(matrix[levels][:, levels]))[0])
-    if lowest < -NORMALISED:
-        raise InputError(f"a density matrix must be positive, but has eigenvalue {lowest:.3g}.")
-    return compact((matrix + adjoint(matrix)) / (2 * trace))
+def _on_model_sites(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> Operator:
+    """A thermal state's Hamiltonian, in which an object of the state's size acts on its sites."""
+    given, shift = state.hamiltonian, 0
+    if given.carried == dims:
+        return given
+    if given.carried:
+        check_dims(given.carried, dims[sites.start : sites.stop])
+        shift = sites.start
+        if shift and not state.own_sites and any(f[0] for p in given.terms for f in p):
+            raise InputError(
+                "thermal()'s Hamiltonian mixes an object of its own size with site numbers. "
+                "Put that object on the model's sites with matrix(A, *sites)."
+            )
+    return Operator(
+        {
+            tuple((tuple(k + shift for k in on) or tuple(sites), s) for on, s in product): value
+            for product, value in given.terms.items()
+        }
+    )
 
 
 def _span(start: int, count: int, dims: tuple[int, ...]) -> range:
@@ -178,10 +201,13 @@ def _span(start: int, count: int, dims: tuple[int, ...]) -> range:
     return range(start, start + count)
 
 
-def _filled(start: int, size: int, dims: tuple[int, ...]) -> range:
+def _filled(start: int, size: int, dims: tuple[int, ...], carried: Dims | None) -> range:
     """The sites from `start` on that an array of `size` rows covers."""
+    if carried:
+        check_dims(carried, dims[start : start + len(carried)])
+        return range(start, start + len(carried))
     end = start + 1
-    while end < len(dims) and (prod(dims[start:end]) < size or dims[end] == 1):
+    while end < len(dims) and prod(dims[start:end]) < size:
         end += 1
     if end > len(dims) or prod(dims[start:end]) != size:
         raise InputError(

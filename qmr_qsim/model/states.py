@@ -6,16 +6,18 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Number, Real
-from typing import Any
+from typing import Any, cast
 
 from .. import limits
 from ..arrays import Matrix, dense
 from ..errors import InputError
-from .local import checked_array, describe
+from .foreign import Dims, kind, unwrapped
+from .local import Local, checked_array, describe
 from .operators import Operator, as_operator, whole_number
 
 NORMALISED = 1e-8
 """How far a norm, trace or eigenvalue of the user's state may be off through rounding."""
+_PAULI_KINDS = ("qiskit.Pauli", "qiskit.SparsePauliOp")
 
 
 class State:
@@ -24,7 +26,7 @@ class State:
     __array_ufunc__ = None  # so that `numpy_number * state` comes here
 
     def __add__(self, other: Any) -> State:
-        if isinstance(other, Number) and other == 0:  # where `sum` starts
+        if isinstance(other, Number) and not other:  # where `sum` starts
             return self
         return Superposition(_summands(self) + _summands(as_state(other)))
 
@@ -32,6 +34,9 @@ class State:
 
     def __sub__(self, other: Any) -> State:
         return self + -as_state(other)
+
+    def __rsub__(self, other: Any) -> State:
+        return (-self).__add__(other)
 
     def __neg__(self) -> State:
         return self * -1
@@ -46,10 +51,10 @@ class State:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: complex) -> State:
-        if not isinstance(divisor, Number) or divisor == 0:
+    def __truediv__(self, divisor: Any) -> State:
+        if not isinstance(divisor, Number) or not divisor:
             raise InputError("a state can be divided only by a number other than zero.")
-        return self * (1 / divisor)
+        return self * (1 / cast(complex, divisor))
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,8 @@ class Thermal(State):
     hamiltonian: Operator
     beta: float
     count: int
+    own_sites: bool = False
+    """Whether the Hamiltonian came whole from Qiskit, and so counts its own qubits from 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +87,7 @@ class Explicit(State):
     """A vector or a density matrix, on as many sites as its size fills."""
 
     array: Matrix
+    dims: Dims | None = None
 
 
 @dataclass(frozen=True)
@@ -111,15 +119,24 @@ def _summands(state: State) -> tuple[tuple[complex, State], ...]:
 def as_state(value: Any) -> State:
     if isinstance(value, State):
         return value
-    if isinstance(value, Operator):
-        return OperatorState(value)
+    if isinstance(value, Operator) or kind(value) in _PAULI_KINDS:
+        return _operator_state(as_operator(value))
+    value, dims = unwrapped(value)
     array = checked_array(value, "a state, a vector or a density matrix")
     if array.ndim == 1 or (array.ndim == 2 and array.shape[1] == 1):
-        return Explicit(dense(array).ravel())
+        return Explicit(dense(array).ravel(), dims)
     if array.ndim == 2 and array.shape[0] == array.shape[1]:
-        return Explicit(array)
+        return Explicit(array, dims)
     got = f"shape {array.shape}" if array.ndim else describe(value)
     raise InputError(f"expected a state, a vector or a density matrix, but got {got}.")
+
+
+def _operator_state(operator: Operator) -> State:
+    """A matrix that names no sites can cover some of them. Any other operator covers all."""
+    match list(operator.terms.items())[:2]:
+        case [((((), Local() as local),), value)]:
+            return Explicit(local.matrix if value == 1 else value * local.matrix, operator.carried)
+    return OperatorState(operator)
 
 
 def ket(levels: Iterable[int]) -> State:
@@ -145,7 +162,8 @@ def thermal(hamiltonian: Any, beta: float, n: int) -> State:
     """exp(−βH)/Z on n sites. H uses the model's site numbers; a matrix acts on those n sites."""
     if not isinstance(beta, Real) or not math.isfinite(beta):
         raise InputError(f"thermal()'s beta must be a finite real number, not {describe(beta)}.")
-    return Thermal(as_operator(hamiltonian), float(beta), _site_count(n))
+    own_sites = kind(hamiltonian) in _PAULI_KINDS
+    return Thermal(as_operator(hamiltonian), float(beta), _site_count(n), own_sites)
 
 
 def mixture(branches: Iterable[tuple[float, Any]]) -> State:
@@ -163,11 +181,13 @@ def mixture(branches: Iterable[tuple[float, Any]]) -> State:
 
 def tensor(*parts: Any) -> State:
     """States side by side, taking the sites from left to right."""
-    if len(parts) == 1 and isinstance(parts[0], list) and isinstance(parts[0][0], State):
-        parts = tuple(parts[0])
-    if any(isinstance(part, Operator) for part in parts):
+    listed = parts[0] if len(parts) == 1 and isinstance(parts[0], list | tuple) else ()
+    if listed and not any(isinstance(part, Number | list | tuple) for part in listed):
+        parts = tuple(listed)
+    joined = tuple(map(as_state, parts))
+    if any(isinstance(part, OperatorState) and not part.operator.carried for part in joined):
         raise InputError("tensor() joins states. Operators on different sites multiply: A * B.")
-    return Tensor(tuple(map(as_state, parts)))
+    return Tensor(joined)
 
 
 def _site_count(n: int) -> int:

@@ -65,8 +65,7 @@ def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) 
         stride = prod(squares[k + 1 :])
         pair = keys // stride % size**2
         others, row = np.unique(keys - pair * stride, return_inverse=True)
-        table = sparse.csr_array((values, (row, pair)), shape=(len(others), size**2))
-        table = _to_labels(table, size).tocoo()
+        table = _to_labels(sparse.coo_array((values, (row, pair)), (len(others), size**2)), size)
         kept = np.abs(table.data) > floor
         keys = others[table.row[kept]] + table.col[kept].astype(np.int64) * stride
         values = table.data[kept]
@@ -81,7 +80,12 @@ def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) 
 def _to_labels(table: Sparse, size: int) -> Sparse:
     """Turn rows of coefficients of |i⟩⟨j| into rows of coefficients of the basis matrices."""
     if size == 2:
-        return table @ sparse.csr_array(PAULIS.reshape(4, 4).conj().T / 2)
+        return (table.tocsr() @ sparse.csr_array(PAULIS.reshape(4, 4).conj().T / 2)).tocoo()
+    # |0⟩⟨0| = 1 − Σ |k⟩⟨k|. A sparse product would need a dense row of size² entries for this.
+    first = table.col == 0
+    limits.SPARSE_ENTRIES.check(int(first.sum()) * size)
     diagonal = np.arange(1, size) * (size + 1)
-    rest = sparse.csr_array((np.ones(size - 1), diagonal, [0, size - 1]), shape=(1, size**2))
-    return table - table[:, [0]] @ rest
+    values = np.concatenate([table.data, np.repeat(-table.data[first], size - 1)])
+    rows = np.concatenate([table.row, np.repeat(table.row[first], size - 1)])
+    columns = np.concatenate([table.col, np.tile(diagonal, first.sum())])
+    return sparse.csr_array((values, (rows, columns)), table.shape).tocoo()

@@ -15,6 +15,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Matrix, Sparse, cancelling_sum, compact, csr, dense, largest
 from ..errors import InputError, located
+from .foreign import check_dims
 from .local import Local, Symbol, normalised, symbol_matrix
 from .operators import Factor, Operator, Product, as_operator, collect, dag
 from .strings import Strings, expand, label_matrix, matrix_strings
@@ -107,7 +108,9 @@ def bind(value: Any, dims: tuple[int, ...], *, split: bool = True) -> Terms:
     """Give an operator its sites' dimensions. With `split`, find local terms inside matrices."""
     if isinstance(value, Terms) and value.dims == dims:
         return value
-    pairs = (_bind_product(p, c, dims) for p, c in as_operator(value).terms.items())
+    operator = as_operator(value)
+    check_dims(operator.carried, dims)
+    pairs = (_bind_product(p, c, dims) for p, c in operator.terms.items())
     terms = collect(
         piece for pair in pairs for piece in (_local_terms(*pair, dims) if split else [pair])
     )
@@ -139,6 +142,9 @@ def _words(product: Product, dims: tuple[int, ...]) -> dict[tuple[int, ...], tup
     touched = [site for sites in words for site in sites]
     if max(touched, default=0) >= len(dims):
         raise InputError(f"there is no site {max(touched)}: sites run from 0 to {len(dims) - 1}.")
+    for sites, symbol in factors:
+        if isinstance(symbol, Local):
+            check_dims(symbol.dims, [dims[site] for site in sites])
     if len(set(touched)) == len(touched):
         return words
     union = tuple(sorted(set(touched)))

@@ -4,7 +4,7 @@ import cmath
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from numbers import Number, Real
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..arrays import Matrix
 from ..errors import InputError
 from . import operators, outputs, states
 from .hints import DECIMAL_COMMA
-from .local import describe
+from .local import Local, checked_matrix, describe
 from .operators import Operator, whole_number
 from .states import State
 
@@ -196,7 +196,22 @@ def vocabulary(budget: Budget, read_array: Callable[[str], Matrix]) -> dict[str,
 
     def matrix(rows: Any, *sites: int) -> Operator:
         budget.weigh(rows)
-        return operators.matrix(read_array(rows) if isinstance(rows, str) else rows, *sites)
+        return operators.matrix(stored_matrix(rows) if isinstance(rows, str) else rows, *sites)
+
+    def ket(levels: Any) -> State:
+        budget.weigh(levels)
+        return stored_ket(levels) if isinstance(levels, str) else states.ket(levels)
+
+    @cache
+    def stored_matrix(reference: str) -> Local:
+        return Local(checked_matrix(read_array(reference)))
+
+    @cache
+    def stored_ket(reference: str) -> State:
+        state = states.as_state(read_array(reference))
+        if not isinstance(state, states.Explicit) or state.array.ndim != 1:
+            raise InputError("expected a vector. Read a density matrix with matrix(…).")
+        return state
 
     def weighed(function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
@@ -206,8 +221,8 @@ def vocabulary(budget: Budget, read_array: Callable[[str], Matrix]) -> dict[str,
         return call
 
     local = "X Y Z Sx Sy Sz Sp Sm destroy create num transition"
-    compound = [
-        *(operators.dag, states.ket, states.dicke, states.mixed, states.thermal, states.mixture),
+    compound: list[Callable[..., Any]] = [
+        *(operators.dag, states.dicke, states.mixed, states.thermal, states.mixture),
         *(states.tensor, outputs.subsystem, outputs.probabilities, outputs.complex_valued),
     ]
     return {
@@ -221,6 +236,7 @@ def vocabulary(budget: Budget, read_array: Callable[[str], Matrix]) -> dict[str,
         "prod": lambda items: _product(items, budget),
         "linspace": linspace,
         "matrix": matrix,
+        "ket": ket,
         **{name: getattr(operators, name) for name in local.split()},
         **{function.__name__: weighed(function) for function in compound},
     }

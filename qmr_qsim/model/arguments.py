@@ -1,0 +1,165 @@
+"""The arguments of `Model` in the package's own types, and the dimensions that they imply."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import prod
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, located
+from . import states
+from .foreign import Dims, kind, refuse_time_dependence
+from .generators import pauli_lindblad_jumps
+from .local import Local, describe
+from .operators import Operator, as_operator
+from .outputs import Output
+from .parts import InitialState
+from .terms import Terms
+
+_GIVE_DIMS = "dims: give each site's number of levels, such as dims=[2, 2, 3]."
+
+
+class Given:
+    """What the user passed, before dimensions are known."""
+
+    def __init__(self, hamiltonian: Any, jumps: Any, observables: Any, initial: Any) -> None:
+        with located("hamiltonian"):
+            refuse_time_dependence(hamiltonian)
+            if isinstance(hamiltonian, list | tuple) and not _is_rows(hamiltonian):
+                raise InputError("expected one operator, not a list. Add terms with sum(…).")
+            self.hamiltonian = as_operator(0 if hamiltonian is None else hamiltonian)
+        self.jumps: dict[str, Operator] = {}
+        for key, value in _flattened("jumps", () if jumps is None else jumps):
+            with located(key):
+                self.jumps |= {key + ending: jump for ending, jump in _jumps(value).items()}
+        self.observables: dict[str, Any] = {}
+        for name, listed in _named(observables, "observables", '{"z": Z(0)}').items():
+            for place, value in _flattened(f"observables.{name}", listed):
+                key = place.removeprefix("observables.")
+                if key in self.observables:
+                    raise InputError(f"observables: two are called '{key}'.")
+                with located(place):
+                    is_output = isinstance(value, Output)
+                    self.observables[key] = value if is_output else as_operator(value)
+                limits.OBSERVABLES.check(len(self.observables))
+        self.states: dict[str, states.State] = {}
+        for name, state in _named(initial, "states", '{"start": psi0}').items():
+            with located(f"states.{name}"):
+                self.states[name] = states.as_state(state)
+
+    def dims(self) -> Sequence[int]:
+        """From an object that carries them, or else from what acts on each site."""
+        operators = [self.hamiltonian, *self.jumps.values()]
+        for value in self.observables.values():
+            operators += value.operators if isinstance(value, Output) else [value]
+        for given in (*operators, *self.states.values()):
+            if isinstance(given, Terms | InitialState):
+                return given.dims
+        for operator in operators:
+            if operator.carried:
+                return operator.carried
+        factors = dict.fromkeys(f for operator in operators for p in operator.terms for f in p)
+        whole = [s.size for sites, s in factors if not sites and isinstance(s, Local)]
+        whole += [s.array.shape[0] for s in self.states.values() if isinstance(s, states.Explicit)]
+        touched = {site for sites, _ in factors for site in sites}
+        known = {s: d for sites, symbol in factors for s, d in _implied(sites, symbol)}
+        count = max(touched, default=-1) + 1
+        limits.SITES.check(count)
+        for state in self.states.values():
+            sizes = _state_dims(state, bare_is_site=not touched)
+            if sizes and (len(sizes) > 1 or not whole):
+                count = max(count, len(sizes))
+                known = {site: size for site, size in enumerate(sizes) if size} | known
+        if whole and count <= 1:
+            return [max(whole)]
+        all_qubits = set(known.values()) == {2} and touched <= set(known)
+        if not count or (len(known) < count and not all_qubits):
+            raise InputError(_GIVE_DIMS)
+        dims = [known.get(site, 2) for site in range(count)]
+        if whole and prod(dims) not in whole:
+            raise InputError(_GIVE_DIMS)
+        return dims
+
+
+def _implied(sites: tuple[int, ...], symbol: Any) -> list[tuple[int, int]]:
+    """The (site, levels) pairs that a factor fixes. `Sx` or `destroy` fits any site."""
+    if not sites or not isinstance(symbol, Local):
+        return [(site, 2) for site in sites if symbol in ("X", "Y", "Z")]
+    sizes: Dims = symbol.dims or ((symbol.size,) if len(sites) == 1 else ())
+    return list(zip(sites, sizes, strict=False))
+
+
+def _state_dims(state: states.State, bare_is_site: bool) -> list[int] | None:
+    """The levels of each site, 0 where any number fits. None if even the count is open."""
+    match state:
+        case states.Ket():
+            return [0] * len(state.levels)
+        case states.DickeKet():
+            return [2] * state.count
+        case states.Mixed() | states.Thermal():
+            return [0] * state.count
+        case InitialState() | states.Explicit() if state.dims:
+            return list(state.dims)
+        case states.Explicit() if bare_is_site or state.array.shape[0] < 4:
+            return [state.array.shape[0]]
+        case states.OperatorState() if state.operator.carried:
+            return list(state.operator.carried)
+        case states.Tensor():
+            parts = [_state_dims(part, bare_is_site) for part in state.parts]
+            return None if None in parts else [size for part in parts for size in part or ()]
+        case states.Superposition(members) | states.Mixture(members):
+            options = (_state_dims(member, bare_is_site) for _, member in members)
+            return max(filter(None, options), key=lambda o: (len(o), min(o)), default=None)
+    return None
+
+
+def _jumps(value: Any) -> dict[str, Operator]:
+    if kind(value) == "qiskit.PauliLindbladMap":
+        return {f"[{k}]": jump for k, jump in enumerate(pauli_lindblad_jumps(value))}
+    if isinstance(value, Number) and value:
+        raise InputError(
+            f"the number {value} is no jump. Put a rate inside its operator: sqrt(rate) * A."
+        )
+    return {"": as_operator(value)}
+
+
+def _flattened(place: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """The members of nested lists, each with its indexed name."""
+    limits.NESTING.check(depth)
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    elif isinstance(value, Iterator) or (isinstance(value, np.ndarray) and value.ndim == 3):
+        value = list(value)
+    if isinstance(value, list | tuple) and not _is_rows(value):
+        with located(place):
+            refuse_time_dependence(value)
+        for index, member in enumerate(value):
+            yield from _flattened(f"{place}[{index}]", member, depth + 1)
+    else:
+        yield place, value
+
+
+def _is_rows(value: Sequence[Any]) -> bool:
+    return bool(value) and all(
+        isinstance(row, list | tuple | np.ndarray)
+        and getattr(row, "ndim", 1) == 1
+        and len(row)
+        and all(isinstance(x, Number) for x in row)
+        for row in value
+    )
+
+
+def _named(values: Any, argument: str, example: str) -> Mapping[str, Any]:
+    if values is None or (isinstance(values, list | tuple) and not values):
+        return {}
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"{argument}: expected a dictionary by name, not {describe(values)}. "
+            f"Results are looked up by these names, so write {argument}={example}."
+        )
+    for name in values:
+        if not isinstance(name, str):
+            raise InputError(f"{argument}: a name must be text, not {describe(name)}.")
+    return values
