@@ -1,21 +1,19 @@
-"""Two-qubit blocks that wait to be turned into gates, so that they can pass diagonals along."""
+"""The small blocks at the end of the recursion, as gates.
+
+A block is cheaper if it need only be right up to a diagonal. The rotations between blocks commute
+with that diagonal, so the next block can take it on.
+"""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import TypeAlias
 
-from ..arrays import Array
-from .gates import CX, Gate, Gates, Single, wires_of
+import numpy as np
+
+from ..arrays import Array, largest, qubits_for
+from .checks import NEGLIGIBLE
+from .fitting import fit
+from .gates import CX, Gate, Gates, Single, cx_count, matrix_of, relabel, wires_of
+from .shannon import Block, Shannon, Steps
 from .two_qubit import cartan, shed_diagonal
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    qubits: tuple[int, int]
-    matrix: Array
-
-
-Steps: TypeAlias = list[Gate | Block]
 
 
 def without_tail(steps: Steps, discarded: Collection[int]) -> Steps:
@@ -30,7 +28,7 @@ def without_tail(steps: Steps, discarded: Collection[int]) -> Steps:
 
 
 def expand(steps: Steps, measured: bool = False) -> Gates:
-    """Gates for the steps. A block needs only two CX gates if the next can take a diagonal."""
+    """Gates for the steps, up to a last diagonal if the qubits are `measured` next."""
     gates: Gates = []
     carried: dict[int, Array] = {}
     for place, step in enumerate(steps):
@@ -38,22 +36,46 @@ def expand(steps: Steps, measured: bool = False) -> Gates:
             gates.append(step)
             continue
         matrix = step.matrix * carried.pop(place, 1)
-        form = cartan(matrix)
-        if form.cost == 3:
-            heir = _first_obstacle(steps, place, step.qubits)
-            if heir is None:
-                form = shed_diagonal(matrix, form)[0] if measured else form
-            elif _takes_diagonal(steps[heir], step.qubits):
-                form, carried[heir] = shed_diagonal(matrix, form)
-        gates += form.gates(*step.qubits)
+        heir = _first_obstacle(steps, place, step.qubits)
+        loose = measured if heir is None else _takes_diagonal(steps[heir], step.qubits)
+        if len(step.qubits) == 2:
+            form, phases = cartan(matrix), np.ones(4)
+            if loose:
+                form, phases = shed_diagonal(matrix, form)
+            gates += form.gates(*step.qubits)
+        else:
+            found = _three_qubits(matrix, loose, alone=len(steps) == 1)
+            got = matrix_of(found, range(3))[:, : matrix.shape[1]]
+            phases = np.exp(1j * np.angle((matrix * got.conj()).sum(axis=1)))
+            gates += relabel(found, step.qubits)
+        if loose and heir is not None:
+            carried[heir] = phases
     return gates
 
 
-def _takes_diagonal(step: Gate | Block, qubits: tuple[int, int]) -> bool:
-    return isinstance(step, Block) and step.qubits == qubits and cartan(step.matrix).cost >= 2
+def has_structure(matrix: Array) -> bool:
+    """Whether it is real or has zeros, so that slower searches for a short circuit may pay."""
+    return bool(np.abs(matrix).min() <= NEGLIGIBLE or largest(matrix.imag) <= NEGLIGIBLE)
 
 
-def _first_obstacle(steps: Steps, start: int, qubits: tuple[int, int]) -> int | None:
+def _three_qubits(matrix: Array, loose: bool, alone: bool) -> Gates:
+    qubits = [0, 1, 2]
+    inputs = qubits[3 - qubits_for(matrix.shape[1]) :]
+    plain = expand(Shannon().isometry(matrix, qubits, inputs), loose)
+    if cx_count(plain) <= 2:
+        return plain
+    return fit(matrix, cx_count(plain), loose, alone and has_structure(matrix)) or plain
+
+
+def _takes_diagonal(step: Gate | Block, qubits: tuple[int, ...]) -> bool:
+    if not isinstance(step, Block) or step.qubits != qubits:
+        return False
+    if len(qubits) == 2:
+        return cartan(step.matrix).cost >= 2
+    return step.matrix.shape == (8, 8)
+
+
+def _first_obstacle(steps: Steps, start: int, qubits: tuple[int, ...]) -> int | None:
     """The place of the next step that a diagonal on `qubits` may not commute with."""
     for place in range(start + 1, len(steps)):
         step = steps[place]

@@ -1,24 +1,33 @@
 """Channels as circuits that use ancillas and reset them."""
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import PAULIS, ROUNDING, Array, adjoint, largest, qubits_for
+from ..arrays import ROUNDING, Array, adjoint, largest, qubits_for
 from ..errors import InputError, LimitError
 from ..limits import SYNTHESIS_QUBITS
-from .blocks import expand, without_tail
-from .checks import NEGLIGIBLE, cached, cheapest, check_qubits, orthonormal, stacked_kraus
-from .gates import Gates, Reset, Single, apply, controlled_pauli, cx_count, relabel, wires_of
-from .isometries import COMPARED_QUBITS, isometry, shannon_cost
+from .blocks import expand, has_structure, without_tail
+from .checks import (
+    ACCURACY,
+    NEGLIGIBLE,
+    cached,
+    cheapest,
+    check_qubits,
+    orthonormal,
+    stacked_kraus,
+    without_noise,
+)
+from .factorisations import is_diagonal
+from .gates import Gates, Reset, apply, cx_count, relabel, wires_of
+from .isometries import isometry, isometry_cost, methods
 from .peephole import simplify
-from .qubit_channels import bloch_map, one_ancilla_circuits, principal_axes, spin
-from .shannon import Shannon
-from .states import prepare
+from .qubit_channels import one_ancilla_circuits
+from .special_channels import flip_circuits, lone_qubit, pauli_circuits
 
-PAULI_QUBITS = 4
-"""Wider channels are not searched for Pauli form, since that takes 16ⁿ numbers."""
+NEARLY_ALIGNED = 1e-11
+"""With one ancilla, a channel this near to a form that fits is given that form, not refused."""
 
 
 def channel(kraus: Sequence[Array], qubits: Sequence[int], ancillas: Sequence[int]) -> Gates:
@@ -32,15 +41,15 @@ def channel(kraus: Sequence[Array], qubits: Sequence[int], ancillas: Sequence[in
 
 
 def channel_cost(qubit_count: int, rank: int) -> int:
-    """The CX gates that are enough for any channel of this Kraus rank."""
+    """The CX gates for a generic channel of this Kraus rank, to within a few."""
     if qubit_count < 0 or rank < 1:
         raise InputError(f"expected qubits ≥ 0 and rank ≥ 1, got {qubit_count} and {rank}.")
     m, total = qubit_count, 0
     n = m + qubits_for(min(rank, 4**m))
     for _ in range(qubit_count):
         if n <= m + 1:
-            return total + shannon_cost(m, n)
-        total += shannon_cost(m, m + 1) + 2**m
+            return total + isometry_cost(m, n)
+        total += isometry_cost(m, m + 1) + 2**m
         m, n = m + 1, n - 1
     return total
 
@@ -51,7 +60,20 @@ def _synthesise(kraus: Array, available: int) -> Gates:
     n, needed = qubits_for(kraus.shape[1]), qubits_for(len(minimal))
     if not needed:
         return isometry(minimal[0], range(n))
-    candidates = list(one_ancilla_circuits(minimal)) if n == 1 and available else []
+    if split := lone_qubit(minimal):
+        qubit, own, rest = split
+        others, ancillas = [q for q in range(n) if q != qubit], range(n, n + available)
+        gates = [
+            *relabel(_synthesise(_minimal(own), available), [qubit, *ancillas]),
+            *relabel(_synthesise(_minimal(rest), available), [*others, *ancillas]),
+        ]
+        if _miss(gates, kraus) <= ACCURACY:
+            return gates
+    candidates: list[Gates] = []
+    if n == 1 and available:
+        candidates += one_ancilla_circuits(minimal, NEGLIGIBLE)
+        if not candidates and needed > available:
+            candidates += one_ancilla_circuits(minimal, NEARLY_ALIGNED)
     if not candidates:
         if needed > available:
             raise LimitError(
@@ -59,13 +81,15 @@ def _synthesise(kraus: Array, available: int) -> Gates:
                 f"but has {available}."
             )
         SYNTHESIS_QUBITS.check(n + (needed + 1) // 2)
-        candidates += _pauli_circuits(minimal, needed)
-    if needed <= available and min(map(cx_count, candidates), default=np.inf) > 2 * n * needed:
+        special = [*pauli_circuits(minimal, needed), *flip_circuits(minimal)]
+        candidates += [_with_resets(gates, n) for gates in special]
+    # No dilation beats one CX for each ancilla, nor a qubit's own form.
+    if not candidates or (n > 1 and min(map(cx_count, candidates)) > needed):
         # Operators as the user wrote them are often sparser than the orthogonal ones.
-        for operators in [minimal, kraus] if qubits_for(len(kraus)) == needed else [minimal]:
-            candidates += _dilations(operators, n, needed)
-            if 2 * n + needed > 2 * COMPARED_QUBITS:
-                break
+        as_given = qubits_for(len(kraus)) == needed
+        candidates += _dilations(kraus if as_given else minimal, n, needed)
+        if as_given and has_structure(minimal) and not _orthogonal(kraus):
+            candidates += _dilations(minimal, n, needed)
     return cheapest(map(simplify, candidates), lambda gates: _miss(gates, kraus), "a channel")
 
 
@@ -75,7 +99,11 @@ def _minimal(kraus: Array) -> Array:
     flat = kraus.reshape(len(kraus), -1)
     mixing, weights, _ = np.linalg.svd(flat, full_matrices=False)
     kept = adjoint(mixing[:, weights**2 > ROUNDING]) @ flat
-    return orthonormal("kraus", kept.reshape(-1, size)).reshape(-1, size, size)
+    return without_noise(orthonormal("kraus", kept.reshape(-1, size)).reshape(-1, size, size))
+
+
+def _orthogonal(kraus: Array) -> bool:
+    return is_diagonal(np.einsum("aij,bij->ab", kraus.conj(), kraus))
 
 
 def _with_resets(gates: Gates, n: int) -> Gates:
@@ -89,45 +117,9 @@ def _dilations(kraus: Array, n: int, extra: int) -> Iterator[Gates]:
     padded[: len(kraus)] = kraus
     matrix = padded.transpose(1, 0, 2).reshape(-1, size)
     wires, ancillas = list(range(n + extra)), frozenset(range(n, n + extra))
-    for merge in (True, False):
-        steps = Shannon(merge, ancillas).isometry(matrix, wires, wires[:n])
+    for method in methods(matrix, fitted=n > 1):
+        steps = replace(method, discarded=ancillas).isometry(matrix, wires, wires[:n])
         yield _with_resets(expand(without_tail(steps, ancillas)), n)
-
-
-def _pauli_circuits(kraus: Array, available: int) -> Iterator[Gates]:
-    """If the channel applies random Pauli strings: ancillas that pick among their generators."""
-    n = qubits_for(kraus.shape[1])
-    if n > PAULI_QUBITS:
-        return
-    start: Gates = []
-    end: Gates = []
-    if n == 1:
-        after, before = map(spin, principal_axes(bloch_map(kraus)[0]))
-        kraus = adjoint(after) @ kraus @ adjoint(before)
-        start, end = [Single(0, before)], [Single(0, after)]
-    strings = reduce(np.kron, [PAULIS] * n)
-    weights = np.einsum("pij,kji->kp", strings, kraus) / (1 << n)
-    process = adjoint(weights) @ weights
-    if largest(process - np.diag(process.diagonal())) > NEGLIGIBLE:
-        return
-    # With I, X, Y, Z as 0, 1, 2, 3, the product of two strings is the XOR of their indices.
-    odds = process.diagonal().real
-    present = np.flatnonzero(odds > ROUNDING).tolist()
-    generators: list[int] = []
-    group = {0: 0}
-    for string in sorted(present, key=lambda index: ((index | index >> 1) & 4**n // 3).bit_count()):
-        if string not in group:
-            group |= {old ^ string: code | 1 << len(generators) for old, code in group.items()}
-            generators.append(string)
-    if len(generators) > available:
-        return
-    ancillas = range(n, n + len(generators))
-    gates = prepare({group[index]: odds[index] ** 0.5 for index in present}, ancillas[::-1])
-    for ancilla, string in zip(ancillas, generators, strict=True):
-        for qubit in range(n):
-            if pauli := string >> 2 * (n - 1 - qubit) & 3:
-                gates += controlled_pauli(ancilla, qubit, pauli)
-    yield _with_resets([*start, *gates, *end], n)
 
 
 def _miss(gates: Gates, kraus: Array) -> float:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..arrays import Array, adjoint, largest
+from ..arrays import ROUNDING, Array, adjoint, largest
 from ..errors import AccuracyError, InputError
 from .gates import Gates, apply, cx_count
 
@@ -75,7 +75,14 @@ def stacked_kraus(kraus: Iterable[Array], qubits: Sequence[int]) -> Array:
     shapes = {operator.shape for operator in operators}
     if shapes != {(size, size)}:
         raise InputError(f"kraus: expected {size} × {size} matrices, got shapes {sorted(shapes)}.")
-    return orthonormal("kraus", np.concatenate(operators)).reshape(-1, size, size)
+    return without_noise(orthonormal("kraus", np.concatenate(operators)).reshape(-1, size, size))
+
+
+def without_noise(kraus: Array) -> Array:
+    """Restore the zeros of Kraus operators. Those of low weight have rounding far above 10⁻¹⁶."""
+    sizes = np.abs(kraus)
+    effect = sizes * sizes.max(axis=(1, 2), keepdims=True)
+    return np.where((effect <= ROUNDING / 4) & (sizes <= ACCURACY / 100), 0, kraus)
 
 
 def distance(got: Array, wanted: Array, free_rows: bool = False) -> float:

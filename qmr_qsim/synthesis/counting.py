@@ -46,7 +46,7 @@ class _Schedule:
     def join(self, a: int, b: int, duration: int) -> None:
         waits = self.delays.pop(a, 0) + duration, self.delays.pop(b, 0) + duration
         step = self.latest.get(a)
-        if step is not None and step is self.latest.get(b):
+        if a != b and step is not None and step is self.latest.get(b):
             step[2] += max(waits)
             step[3] += max(waits)
         else:

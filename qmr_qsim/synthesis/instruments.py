@@ -15,7 +15,7 @@ from ..limits import SYNTHESIS_QUBITS
 from .checks import ACCURACY, NEGLIGIBLE, cached, check_qubits, distance, stacked_kraus
 from .factorisations import cosine_sine, reordered
 from .gates import Branch, Gates, Measure, Reset, Single, X, apply, cx_count, matrix_of, relabel
-from .isometries import isometry, shannon_cost
+from .isometries import isometry, isometry_cost, loose_cost
 from .multiplexers import fresh_ry
 from .peephole import simplify
 
@@ -45,8 +45,7 @@ def instrument_cost(m: int, rank: int) -> int:
     """The CX gates on the longest path, for `rank` generic Kraus operators on m qubits."""
     if m < 0 or rank < 1:
         raise InputError(f"expected m ≥ 0 and rank ≥ 1, got {m} and {rank}.")
-    one_round = shannon_cost(m, m) - (m >= 2) + (1 << m) - 1
-    return qubits_for(rank) * one_round + shannon_cost(m, m)
+    return qubits_for(rank) * (loose_cost(m) + (1 << m) - 1) + isometry_cost(m, m)
 
 
 @cached

@@ -7,19 +7,22 @@ import numpy as np
 from ..arrays import Array, qubits_for
 from ..errors import InputError
 from ..limits import SYNTHESIS_QUBITS
-from .blocks import expand
+from .blocks import expand, has_structure
 from .checks import ACCURACY, cached, cheapest, check_qubits, miss, orthonormal
 from .factorisations import widened
-from .gates import Gates, cx_count, relabel
+from .fitting import LENGTHS
+from .gates import Gates, relabel
 from .peephole import simplify
 from .shannon import Shannon
 
+_SHED = LENGTHS[3, False] - LENGTHS[3, True]
+
 COMPARED_QUBITS = 5
-"""Up to this size every method is tried. Above it a second one costs too much time."""
+"""Structured input up to the size of this unitary is worth the time of a third method."""
 
 
 def unitary(matrix: Array, qubits: Sequence[int]) -> Gates:
-    """Gates for a unitary, up to a global phase: at most 3, 19, 95, 423 CX on 2, 3, 4, 5 qubits."""
+    """Gates for a unitary, up to a global phase: usually 3, 15, 76, 344 CX on 2, 3, 4, 5 qubits."""
     size = 1 << len(qubits)
     if np.shape(matrix) != (size, size):
         raise InputError(f"matrix: expected shape {(size, size)}, got {np.shape(matrix)}.")
@@ -42,20 +45,27 @@ def isometry(matrix: Array, qubits: Sequence[int], measured: bool = False) -> Ga
 
 
 def isometry_cost(m: int, n: int) -> int:
-    """The CX gates for a generic isometry from m to n qubits: a state if m = 0, a unitary if n."""
+    """The CX gates for a generic isometry from m to n qubits: a state if m = 0, a unitary if n.
+
+    A three-qubit block whose fit is slow to converge, as near the identity, adds a few.
+    """
     if not 0 <= m <= n:
         raise InputError(f"expected 0 ≤ m ≤ n, got m = {m} and n = {n}.")
-    return shannon_cost(m, n)
-
-
-def shannon_cost(m: int, n: int) -> int:
-    # From two inputs on, each factor but the last sheds a diagonal, and with it one CX.
-    shed = int(m >= 2)
     if n == m:
-        return (22 * 4**n - 72 * 2**n + 80) // 48 if shed else 0
+        if n <= 3:
+            return (0, 0, 3, LENGTHS[3, False])[n]
+        return int(3 * loose_cost(n - 1) + isometry_cost(n - 1, n - 1) + 3 * 2 ** (n - 1) - 2)
+    if n == 3 and m:
+        return LENGTHS[m, False]
     if n == m + 1:
-        return int(3 * shannon_cost(m, m) - 2 * shed + 2 * (2**m - 1))
-    return int(shannon_cost(m, m + 1) - shed + 2**m + shannon_cost(m + 1, n - 1))
+        return int(2 * loose_cost(m) + isometry_cost(m, m) + 2 * (2**m - 1))
+    first = isometry_cost(m, m + 1) if m < 3 else isometry_cost(m, m + 1) - _SHED
+    return int(first + 2**m + isometry_cost(m + 1, n - 1))
+
+
+def loose_cost(n: int) -> int:
+    """The CX gates for a generic unitary up to a diagonal."""
+    return isometry_cost(n, n) - (_SHED if n >= 3 else n == 2)
 
 
 @cached
@@ -66,19 +76,28 @@ def _synthesise(matrix: Array, measured: bool) -> Gates:
     )
 
 
+def methods(matrix: Array, fitted: bool = True) -> list[Shannon]:
+    """The methods worth trying, with the best for generic input first."""
+    if not has_structure(matrix):
+        return [Shannon(fitted=fitted)]
+    if matrix.size > 4**COMPARED_QUBITS or not fitted:
+        return [Shannon(fitted=fitted), Shannon(merge=False)]
+    return [Shannon(fitted=True), Shannon(), Shannon(merge=False)]
+
+
 def _candidates(matrix: Array, measured: bool) -> Iterator[Gates]:
     n, m = qubits_for(len(matrix)), qubits_for(matrix.shape[1])
     qubits = list(range(n))
-    forms = [matrix]
-    if measured:
+
+    def build(method: Shannon, form: Array) -> Gates:
+        steps = method.isometry(widened(form, 1 << m), qubits, qubits[n - m :])
+        return simplify(expand(steps, measured))
+
+    if measured and (has_structure(matrix) or not m):
         leading = matrix[np.arange(len(matrix)), np.abs(matrix).argmax(axis=1)]
-        forms.append(matrix * np.exp(-1j * np.angle(leading))[:, None])
-    for form in forms:
-        for merge in (True, False):
-            steps = Shannon(merge).isometry(widened(form, 1 << m), qubits, qubits[n - m :])
-            gates = expand(steps, measured)
-            generic = cx_count(gates) >= shannon_cost(m, n) - measured
-            yield simplify(gates)
-            plain = n == m <= 2 or (generic and n + m > 2 * COMPARED_QUBITS)
-            if plain and miss(gates, matrix, measured) <= ACCURACY:
-                break
+        yield build(Shannon(merge=False), matrix * np.exp(-1j * np.angle(leading))[:, None])
+    tried = methods(matrix, fitted=n > 2)
+    for method in tried:
+        yield (gates := build(method, matrix))
+    if len(tried) == 1 and not miss(gates, matrix, measured) <= ACCURACY:
+        yield build(Shannon(merge=False), matrix)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import ROUNDING, Array, largest
 from .gates import CX, CYCLE, Gates, Single, cx_count, rz
 from .walsh import Spectrum, spectra, spectrum
 
@@ -59,6 +59,24 @@ def phase_gates(phases: Array, qubits: Sequence[int], used: Array | None = None)
         if all(mask.bit_count() <= 2 for mask in angles):
             candidates.append(_all_pairs(angles, qubits))
     return min(candidates, key=cx_count)
+
+
+def multiplexed_state(amplitudes: Array, qubits: Sequence[int], controls: int = 0) -> Gates:
+    """|i⟩|0⟩ → Σ amplitudes[i, j] |i⟩|j⟩, where i is held by the first `controls` of the qubits.
+
+    One multiplexed Ry for each other qubit, then the phases. Empty levels leave angles free.
+    """
+    vector = amplitudes.ravel()
+    vector = vector * np.exp(-1j * np.angle(vector[np.abs(vector).argmax()]))
+    real = largest(vector.imag) <= ROUNDING
+    sizes = vector.real if real else np.abs(vector)
+    gates = [] if real else phase_gates(np.angle(vector), qubits, vector != 0)
+    for place in reversed(range(controls, len(qubits))):
+        zero, one = sizes[::2], sizes[1::2]
+        sizes = np.hypot(zero, one)
+        turn = fresh_ry(2 * np.arctan2(one, zero), qubits[:place], qubits[place], sizes > 0)
+        gates = turn + gates
+    return gates
 
 
 def exact_rz(angles: Array, controls: Sequence[int], target: int) -> Gates:

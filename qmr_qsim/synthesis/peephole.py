@@ -59,7 +59,7 @@ def _is_x_rotation(matrix: Array) -> bool:
     return bool(abs(a - d) + abs(b - c) <= ROUNDING)
 
 
-def _cancel(gates: Gates) -> Gates:
+def _cancel(gates: Gates, rounds: int = ROUNDS) -> Gates:
     kept: list[Gate | None] = []
     wires: dict[int, list[int]] = defaultdict(list)
 
@@ -107,26 +107,8 @@ def _cancel(gates: Gates) -> Gates:
             wires[qubit].append(len(kept))
         kept.append(gate)
     result = [gate for gate in kept if gate is not None]
-    return _merge_singles(result) if cancelled else result
-
-
-def _merge_singles(gates: Gates) -> Gates:
-    """Join the one-qubit gates that a cancelled CX stood between."""
-    merged: Gates = []
-    last: dict[int, tuple[int, Array]] = {}
-    for gate in gates:
-        if not isinstance(gate, Single):
-            for qubit in wires_of([gate])[0]:
-                last.pop(qubit, None)
-        elif gate.qubit in last:
-            place, matrix = last[gate.qubit]
-            last[gate.qubit] = place, gate.matrix @ matrix
-            merged[place] = Single(gate.qubit, last[gate.qubit][1])
-            continue
-        else:
-            last[gate.qubit] = len(merged), gate.matrix
-        merged.append(gate)
-    return merged
+    # Another round joins the one-qubit gates that a cancelled CX stood between.
+    return _cancel(result, rounds - 1) if cancelled and rounds else result
 
 
 def _runs(gates: Gates) -> list[list[int]]:

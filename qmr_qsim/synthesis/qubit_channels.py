@@ -12,21 +12,20 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import PAULIS, ROUNDING, Array, largest
-from .checks import NEGLIGIBLE
 from .gates import CX, Gates, Reset, Single, controlled_pauli, ry
 from .multiplexers import fresh_ry
 
 QUBIT, ANCILLA = 0, 1
 
 
-def one_ancilla_circuits(kraus: Array) -> Iterator[Gates]:
+def one_ancilla_circuits(kraus: Array, tolerance: float) -> Iterator[Gates]:
     """Circuits on qubit 0 with the ancilla 1; none if the channel is not of this form."""
     linear, offset = bloch_map(kraus)
     for after, before in _frames(linear, offset):
         scales, shift = (after.T @ linear @ before.T).diagonal(), float(after[:, 2] @ offset)
         errors = after * scales @ before - linear, after[:, 2] * shift - offset
-        if max(map(largest, errors)) <= NEGLIGIBLE:
-            for gates in _aligned_circuits(scales, shift):
+        if max(map(largest, errors)) <= tolerance:
+            for gates in _aligned_circuits(scales, shift, tolerance):
                 yield [Single(QUBIT, spin(before)), *gates, Single(QUBIT, spin(after))]
 
 
@@ -57,10 +56,13 @@ def _frames(linear: Array, offset: Array) -> Iterator[tuple[Array, Array]]:
     for turns in range(3):
         yield np.roll(after, turns, axis=1), np.roll(before, turns, axis=0)
     if largest(offset) > ROUNDING:
-        after, before = _frame_about(offset), _frame_about(offset @ linear).T
-        left, right = np.eye(3), np.eye(3)
-        left[:2, :2], right[:2, :2] = principal_axes((after.T @ linear @ before.T)[:2, :2])
-        yield after @ left, right @ before
+        after = _frame_about(offset)
+        x, y, z = after.T @ linear
+        # The axis before the map is known best from whichever of its rows have decayed least.
+        for before in (_frame_about(z).T, _frame_about(np.cross(x, y)).T):
+            left, right = np.eye(3), np.eye(3)
+            left[:2, :2], right[:2, :2] = principal_axes((after.T @ linear @ before.T)[:2, :2])
+            yield after @ left, right @ before
 
 
 def _frame_about(axis: Array) -> Array:
@@ -71,23 +73,31 @@ def _frame_about(axis: Array) -> Array:
     return frame
 
 
-def _aligned_circuits(scales: Array, shift: float) -> Iterator[Gates]:
+def _aligned_circuits(scales: Array, shift: float, tolerance: float) -> Iterator[Gates]:
     """Solve T = (q cos u, q p cos v, p cos u cos v) and t = sin u sin v; p and q are dephasings."""
     x, y, z = scales.tolist()
-    for q in [1.0, *([math.sqrt(x * y / z)] if 0 < x * y < z else [])]:
-        cos_u = min(1.0, max(-1.0, x / q))
-        sin_u = math.sqrt(1 - cos_u**2)
-        sin_v = min(1.0, max(-1.0, shift / sin_u)) if sin_u and abs(shift) > ROUNDING else 0.0
-        cos_v = math.sqrt(1 - sin_v**2)
+    splits = [(1.0, x, y)]
+    if 0 < x * y < z:
+        q = math.sqrt(x * y / z)
+        splits.append((q, x / q, y / q))
+    if z > 0:
+        # Once x and y have all but decayed, their ratio is noise. They are then taken as equal.
+        splits.append((_clip((x + y) / 2 / math.sqrt(z)), math.sqrt(z), math.sqrt(z)))
+    for q, cos_u, p_cos_v in splits:
+        u = math.acos(_clip(cos_u))
+        v = math.asin(_clip(shift / math.sin(u))) if u and abs(shift) > ROUNDING else 0.0
         # Near complete damping the shift gives cos v to half the digits, so also try T for it.
-        options = [(1.0, math.copysign(math.acos(min(1.0, max(-1.0, y / q))), shift))]
-        if cos_v:
-            options.append((min(1.0, max(-1.0, y / q / cos_v)), math.asin(sin_v)))
-        for p, v in options:
-            got = [q * cos_u, q * p * math.cos(v), p * cos_u * math.cos(v), sin_u * math.sin(v)]
-            if largest(np.subtract(got, [x, y, z, shift])) <= NEGLIGIBLE:
-                middle = _rank_two(math.acos(cos_u), v) if v else _dephasing(2, cos_u)
+        undephased = 1.0, math.copysign(math.acos(_clip(p_cos_v)), shift)
+        for p, angle in (undephased, (_clip(p_cos_v / math.cos(v)), v)):
+            kept = p * math.cos(angle)
+            got = [q * math.cos(u), q * kept, math.cos(u) * kept, math.sin(u) * math.sin(angle)]
+            if largest(np.subtract(got, [x, y, z, shift])) <= tolerance:
+                middle = _rank_two(u, angle) if angle else _dephasing(2, math.cos(u))
                 yield [*_dephasing(1, p), *middle, *_dephasing(3, q)]
+
+
+def _clip(value: float) -> float:
+    return min(1.0, max(-1.0, value))
 
 
 def _dephasing(pauli: int, coherence: float) -> Gates:

@@ -1,16 +1,16 @@
-"""The recursion that takes an isometry down to multiplexed rotations and two-qubit blocks.
+"""The recursion that takes an isometry down to multiplexed rotations and small blocks.
 
 A matrix comes with the qubits of its rows (`outputs`) and of its columns (`inputs`). Outputs that
 are not inputs start in |0⟩.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
 
 from ..arrays import Array, adjoint, largest
-from .blocks import Block, Steps
 from .checks import NEGLIGIBLE
 from .factorisations import (
     cosine_sine,
@@ -21,15 +21,28 @@ from .factorisations import (
     tensor_factors,
     widened,
 )
-from .gates import H, Single, controlled_pauli
+from .gates import Gate, H, Single, controlled_pauli
 from .multiplexers import exact_rz, fresh_ry, open_ry, open_rz, phase_gates
 from .walsh import parities, spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """An isometry on two or three qubits, fresh ones first, that is yet to become gates."""
+
+    qubits: tuple[int, ...]
+    matrix: Array
+
+
+Steps: TypeAlias = list[Gate | Block]
 
 
 @dataclass(frozen=True)
 class Shannon:
     merge: bool = True
     """Merge CX gates into the next factor. That is best for generic input, but hides structure."""
+    fitted: bool = False
+    """Stop at three qubits, and leave those blocks to a numerical fit."""
     discarded: frozenset[int] = frozenset()
     """Qubits that are traced out next, so that a last factor on them alone is not needed."""
 
@@ -43,6 +56,8 @@ class Shannon:
             return [Single(outputs[0], widened(matrix, 2))]
         if factors := tensor_factors(matrix, outputs, inputs):
             return [step for factor in factors for step in self.isometry(*factor)]
+        if self.fitted and len(outputs) == 3 and inputs:
+            return [Block((*fresh, *inputs), reordered(matrix, outputs, fresh + inputs))]
         if len(fresh) == 1:
             return self._one_more(reordered(matrix, outputs, fresh + inputs), fresh[0], inputs)
         return self._many_more(matrix, outputs, inputs, fresh)
@@ -64,6 +79,8 @@ class Shannon:
             return self._multiplexed(
                 np.einsum("aiaj->aij", matrix.reshape(shape * 2)), controls, targets
             )
+        if self.fitted and len(qubits) == 3:
+            return [Block(tuple(qubits), matrix)]
         return self._generic(matrix, qubits[0], qubits[1:])
 
     def _multiplexed(self, blocks: Array, controls: list[int], targets: list[int]) -> Steps:
@@ -167,7 +184,7 @@ class Shannon:
         near, far = zero @ along, others @ across
         cos, sin = np.cos(between / 2), np.sin(between / 2)
         inner = np.vstack([adjoint(along) * np.cos(angles), turn * np.sin(angles)]) @ right
-        first = Shannon(self.merge).isometry(inner, [top, *data], inputs)
+        first = replace(self, discarded=frozenset()).isometry(inner, [top, *data], inputs)
         if largest(between) <= NEGLIGIBLE:
             return first + self.isometry(near, outputs[1:], data)
         bisector = np.hstack([near * cos + far * sin, near * sin - far * cos])

@@ -11,7 +11,7 @@ from ..limits import SYNTHESIS_QUBITS
 from .checks import INPUT_SLACK, NEGLIGIBLE, cached, cheapest, check_qubits, miss
 from .gates import CX, Gates, Single, X, cx_count, relabel
 from .isometries import isometry, isometry_cost
-from .multiplexers import fresh_ry, phase_gates
+from .multiplexers import multiplexed_state
 from .peephole import simplify
 from .sparse_states import affine_core, merge_entries
 
@@ -33,7 +33,7 @@ def prepare(amplitudes: Mapping[int, complex], qubits: Sequence[int]) -> Gates:
     table = np.unpackbits(np.frombuffer(packed, dtype=np.uint8).reshape(len(entries), -1), axis=1)
     bits = table[:, table.shape[1] - n :].astype(bool)
     varying = np.flatnonzero((bits != bits[0]).any(axis=0))
-    gates: Gates = [Single(qubits[q], X) for q in np.flatnonzero(bits.all(axis=0))]
+    gates: Gates = [Single(qubits[q], X) for q in np.flatnonzero(bits.all(axis=0)).tolist()]
     for columns, rows, part in _factors(bits[:, varying], values):
         factor = _entangled(rows, part / np.linalg.norm(part))
         gates += relabel(factor, [qubits[q] for q in varying[columns]])
@@ -103,7 +103,7 @@ def _dense_candidates(vector: Array, to_beat: float) -> Iterator[Gates]:
     if n <= COMPARED_QUBITS or isometry_cost(0, n) < to_beat:
         yield isometry(vector[:, None], range(n))
     if n > 1:
-        yield _qubit_by_qubit(vector)
+        yield multiplexed_state(vector, range(n))
     half = n // 2
     left, weights, right = np.linalg.svd(vector.reshape(1 << half, -1), full_matrices=False)
     rank = int((weights > NEGLIGIBLE).sum())
@@ -114,17 +114,3 @@ def _dense_candidates(vector: Array, to_beat: float) -> Iterator[Gates]:
             *isometry(left[:, :rank], range(half)),
             *isometry(right[:rank].T, range(half, n)),
         ]
-
-
-def _qubit_by_qubit(vector: Array) -> Gates:
-    """One multiplexed Ry for each qubit, then the phases. Empty levels leave angles free."""
-    n = qubits_for(len(vector))
-    leading = np.exp(1j * np.angle(vector[np.abs(vector).argmax()]))
-    real = largest((vector / leading).imag) <= ROUNDING
-    sizes = (vector / leading).real if real else np.abs(vector)
-    gates = [] if real else phase_gates(np.angle(vector), range(n), vector != 0)
-    for qubit in reversed(range(n)):
-        zero, one = sizes[::2], sizes[1::2]
-        sizes = np.hypot(zero, one)
-        gates = fresh_ry(2 * np.arctan2(one, zero), range(qubit), qubit, sizes > 0) + gates
-    return gates

@@ -22,7 +22,7 @@ INDEPENDENT = 1e-6
 
 def parities(mask: int, size: int) -> Array:
     """(−1)^|mask & i| for each i below `size`."""
-    return 1.0 - 2.0 * (np.bitwise_count(np.arange(size) & mask) & 1)
+    return np.where(np.bitwise_count(np.arange(size) & mask) & 1, -1.0, 1.0)
 
 
 def transform(values: Array) -> Array:
