@@ -14,6 +14,10 @@ _PUBLIC = {
     "model.outputs": "subsystem probabilities complex_valued",
     "model.model": "Model",
     "model.files": "load",
+    "model.generators": "jumps_from_rates",
+    "dynamics.simulation": "simulate Trajectories",
+    "reduction.loop": "reduce",
+    "reduction.result": "Reduction",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = list(_HOMES)

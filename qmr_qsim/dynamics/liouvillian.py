@@ -1,0 +1,149 @@
+"""A Lindblad generator as a real linear map on the entries inside its blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import ROUNDING, Array, Sparse, adjoint, cancelling_sum, compact, csr, identity
+from ..model.blocks import BlockGenerator, Pieces, cut, diagonal_blocks
+from ..model.model import Model
+from .entries import Entries
+
+
+class Liouvillian:
+    def __init__(self, sizes: Sequence[int], hamiltonian: Sparse, jumps: Sequence[Sparse]) -> None:
+        self.sizes = list(sizes)
+        self.entries = Entries(sizes)
+        self.hamiltonian, self.jumps = _centred(self.entries, csr(hamiltonian), jumps)
+
+    @classmethod
+    def of(cls, model: Model) -> Liouvillian:
+        hamiltonian = model.hamiltonian.sparse()
+        return cls(model.blocks, hamiltonian, [jump.sparse() for jump in model.jumps])
+
+    def within(self, blocks: Array) -> tuple[Liouvillian, Array]:
+        """The generator on the blocks of a mask, which no jump may leave, and their levels."""
+        (levels,) = np.nonzero(blocks[self.entries.labels])
+        if blocks.all():
+            return self, levels
+        hamiltonian, *jumps = (m[levels][:, levels] for m in (self.hamiltonian, *self.jumps))
+        return Liouvillian(self.entries.sizes[blocks].tolist(), hamiltonian, jumps), levels
+
+    @cached_property
+    def decay(self) -> Sparse:
+        """ΣL†L."""
+        products = (adjoint(jump) @ jump for jump in map(compact, self.jumps))
+        return cancelling_sum(products, self.entries.levels)
+
+    @cached_property
+    def drift(self) -> Sparse:
+        """K = −iH − ½ΣL†L, so that L(ρ) = Kρ + ρK† + Σ LρL†."""
+        return csr(-1j * self.hamiltonian - self.decay / 2)
+
+    @cached_property
+    def norm(self) -> float:
+        """About the fastest rate or frequency."""
+        return 2 * spectral_norm(self.hamiltonian) + 2 * spectral_norm(self.decay)
+
+    @cached_property
+    def flows(self) -> Sparse:
+        """The graph of blocks, with an edge from the source of each jump to its target."""
+        rows, columns = np.hstack([np.zeros((2, 0), int), *(j.nonzero() for j in self.jumps)])
+        edges = self.entries.labels[columns], self.entries.labels[rows]
+        return sparse.csr_array((np.ones(len(rows)), edges), shape=(len(self.sizes),) * 2)
+
+    @cached_property
+    def filling(self) -> float:
+        """A bound on the number of entries in `matrix`."""
+        counts = [self.entries.filled(jump).astype(float) for jump in self.jumps]
+        drift = 2.0 * self.entries.filled(self.drift) @ self.entries.sizes
+        return float(min(drift + sum(c @ c for c in counts), float(self.entries.count) ** 2))
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether `matrix` multiplies faster than the blocks of the operators do."""
+        overhead = 3e4 * (self.flows.nnz + len(self.sizes) + len(self.jumps))
+        affordable = limits.SPARSE_ENTRIES.allows(2 * self.filling)
+        return affordable and self.filling <= overhead + 100 * self.entries.count
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        limits.SPARSE_ENTRIES.check(self.filling)
+        one = identity(self.entries.levels)
+        pairs = [(self.drift, one), (one, self.drift), *((jump, jump) for jump in self.jumps)]
+        parts = [self.entries.real_form(*self.entries.sandwich(*pair)) for pair in pairs]
+        while len(parts) > 1:
+            parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
+        return parts[0]
+
+    @cached_property
+    def by_block(self) -> BlockGenerator:
+        pieces: Pieces = {}
+        for jump in self.jumps:
+            for pair, piece in cut(jump, self.sizes).items():
+                pieces.setdefault(pair, []).append(piece)
+        generator = BlockGenerator(diagonal_blocks(self.hamiltonian, self.sizes), pieces)
+        vars(generator)["drift"] = diagonal_blocks(self.drift, self.sizes)
+        return generator
+
+    @cached_property
+    def cost(self) -> float:
+        """About the multiplications in one `apply`, with dense products counted as cheaper."""
+        if self.is_sparse:
+            return float(self.matrix.nnz + 5000)
+        cubes = float((self.entries.sizes.astype(float) ** 3).sum()) / 4
+        operators = (self.drift, *self.jumps, *self.jumps)
+        return sum(min(4.0 * m.nnz * max(self.sizes), cubes) + 3e4 for m in operators)
+
+    def apply(self, vector: Array, *, heisenberg: bool = False) -> Array:
+        if self.is_sparse:
+            return np.asarray((self.matrix.T if heisenberg else self.matrix) @ vector)
+        blocks = self.by_block.apply(self.entries.blocks(vector), heisenberg=heisenberg)
+        return self.entries.vector(blocks)
+
+
+def spectral_norm(matrix: Sparse) -> float:
+    """The largest singular value of a Hermitian matrix, from below, within a small factor."""
+    vector = np.random.default_rng(0).normal(size=matrix.shape[0])
+    size = 0.0
+    for _ in range(12):
+        vector = matrix @ (vector / np.linalg.norm(vector))
+        size = float(np.linalg.norm(vector))
+        if not size:
+            break
+    return size
+
+
+def _centred(
+    entries: Entries, hamiltonian: Sparse, jumps: Sequence[Sparse]
+) -> tuple[Sparse, list[Sparse]]:
+    """The same generator without large multiples of a block's identity, which add only rounding."""
+
+    def block_means(values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values, entries.starts[:-1]) / entries.sizes)
+
+    kept, shifts = [], [hamiltonian]
+    for jump in map(csr, jumps):
+        means = block_means(jump.diagonal())
+        if means.any():
+            # Centring a jump fills its diagonal, so it is done only where the mean is most of it.
+            squares = np.bincount(jump.indices, np.abs(jump.data) ** 2, entries.levels)
+            means[np.abs(means) ** 2 < 0.9 * block_means(squares)] = 0
+        if means.any():
+            mean = sparse.diags_array(means[entries.labels])
+            jump = cancelling_sum([jump, -mean], entries.levels)
+            shifts += [0.5j * mean.conj() @ jump, -0.5j * adjoint(jump) @ mean]
+        if jump.count_nonzero():
+            kept.append(jump)
+    if len(shifts) > 1:
+        hamiltonian = cancelling_sum(shifts, entries.levels)
+    diagonal = hamiltonian.diagonal()
+    rest = diagonal - block_means(diagonal)[entries.labels]
+    spread = np.maximum.reduceat(np.abs(rest), entries.starts[:-1])[entries.labels]
+    rest[spread <= ROUNDING * np.abs(diagonal)] = 0
+    return csr(hamiltonian - sparse.diags_array(diagonal) + sparse.diags_array(rest)), kept

@@ -1,0 +1,138 @@
+"""Solve dx/dt = A x at increasing times, by the cheapest of three methods."""
+
+from collections.abc import Callable, Iterator
+from math import log2
+
+import numpy as np
+from scipy.integrate import Radau
+from scipy.linalg import expm
+
+from .. import limits
+from ..arrays import Array, Sparse
+from ..errors import AccuracyError
+
+TOLERANCE = 1e-11
+"""The error aimed at over a whole trajectory, relative to the initial vector."""
+_KRYLOV_SIZE = 30
+_DENSE_SPEED = 25
+"""How many multiplications a dense product does in the time of a sparse product's one."""
+_STIFF = 2e4
+"""From this ‖A‖t on, implicit steps are tried before explicit ones."""
+_IMPLICIT_STEPS = 5000
+_ADVICE = "The rates are too fast for these times. Use a rotating frame, or shorter times."
+
+
+def propagate(matrix: Sparse, starts: Array, times: Array) -> Iterator[Array]:
+    """e^(At) times each column of `starts`, for each time."""
+    size, count = starts.shape
+    length = float(abs(matrix).sum(axis=0).max()) * times[-1]
+    distinct = len(np.unique(_steps(times)))
+    dense_work = size**3 * (log2(2 + length) + 8) * distinct / _DENSE_SPEED
+    step_work = matrix.nnz + 5000
+    explicit_work = count * _explicit_work(length, step_work, size)
+    if limits.LINEAR_DIMENSION.allows(size) and dense_work < explicit_work:
+        return _dense(matrix.toarray(), starts, times)
+
+    def solve(start: Array) -> Iterator[Array]:
+        done = 0
+        if length > _STIFF:
+            for vector in _implicit(matrix, start, times):
+                done, start = done + 1, vector
+                yield vector
+        if done < len(times):
+            rest = times[done:] - (times[done - 1] if done else 0)
+            yield from krylov(matrix.__matmul__, start, rest, length / times[-1], step_work)
+
+    return map(np.column_stack, zip(*map(solve, starts.T), strict=True))
+
+
+def krylov(
+    apply: Callable[[Array], Array], start: Array, times: Array, norm: float, cost: float
+) -> Iterator[Array]:
+    """Arnoldi steps, each as long as its residual allows. `cost` is that of one `apply`."""
+    limits.SOLVER_WORK.check(_explicit_work(norm * times[-1], cost, len(start)), _ADVICE)
+    allowed = max(TOLERANCE / (times[-1] or 1), 1e-16 * norm) * np.linalg.norm(start)
+    now, step, vector = 0.0, 8 / (norm or 1), start
+    pending = list(times[::-1])
+    while pending:
+        length = float(np.linalg.norm(vector))
+        if pending[-1] <= now or not length:
+            pending.pop()
+            yield vector
+            continue
+        basis, projected, residual = _arnoldi(apply, vector / length, allowed / length)
+        step = min(1.5 * step, times[-1] - now) if residual else times[-1] - now
+        while residual * length * _peak(projected, step) > allowed:
+            step *= 0.75
+        end = times[-1] if step >= times[-1] - now else now + step
+        while pending and pending[-1] <= end:
+            yield length * expm(projected * (pending.pop() - now))[:, 0] @ basis
+        now, vector = end, length * expm(projected * (end - now))[:, 0] @ basis
+
+
+def _peak(projected: Array, step: float) -> float:
+    """The largest weight of the last Krylov vector during a step, early moments included."""
+    halvings = int(log2(2 + np.abs(projected).sum(axis=0).max() * step))
+    power, peak = expm(projected * (step / 2**halvings)), 0.0
+    for _ in range(halvings):
+        power = power @ power
+        peak = max(peak, abs(power[-1, 0]))
+    return peak
+
+
+def _arnoldi(
+    apply: Callable[[Array], Array], unit: Array, negligible: float
+) -> tuple[Array, Array, float]:
+    basis = np.empty((_KRYLOV_SIZE + 1, len(unit)))
+    projected = np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE))
+    basis[0] = unit
+    for k in range(1, _KRYLOV_SIZE + 1):
+        vector = apply(basis[k - 1])
+        for _ in range(2):
+            before = np.linalg.norm(vector)
+            overlaps = basis[:k] @ vector
+            vector = vector - overlaps @ basis[:k]
+            projected[:k, k - 1] += overlaps
+            rest = float(np.linalg.norm(vector))
+            if rest > 0.1 * before:
+                break
+        if rest <= negligible:
+            return basis[:k], projected[:k, :k], 0.0
+        projected[k, k - 1] = rest
+        basis[k] = vector / rest
+    return basis[:-1], projected[:-1], rest
+
+
+def _dense(matrix: Array, starts: Array, times: Array) -> Iterator[Array]:
+    last, propagator = 0.0, np.eye(len(matrix))
+    for step in _steps(times):
+        if step != last:
+            last, propagator = step, expm(matrix * step)
+        yield (starts := propagator @ starts)
+
+
+def _implicit(matrix: Sparse, start: Array, times: Array) -> Iterator[Array]:
+    """As many of the times as implicit steps reach: fast undamped motion defeats them."""
+    tolerance = 10 * TOLERANCE
+    solver = Radau(
+        lambda _, x: matrix @ x, 0, start, times[-1], rtol=tolerance, atol=TOLERANCE, jac=matrix
+    )
+    steps = 0
+    for time in times:
+        while solver.t < time:
+            if (steps := steps + 1) > _IMPLICIT_STEPS:
+                return
+            if failure := solver.step():
+                raise AccuracyError(f"the classical solver failed: {failure}")
+        yield solver.dense_output()(time) if time else start
+
+
+def _steps(times: Array) -> Array:
+    """The gaps between times, made equal where they differ only by rounding."""
+    steps = np.diff(times, prepend=0)
+    typical = np.median(steps)
+    return np.where(np.abs(steps - typical) <= 1e-15 * times[-1], typical, steps)
+
+
+def _explicit_work(length: float, cost: float, size: int) -> float:
+    return (_KRYLOV_SIZE + length) * (cost + 8 * size + 30_000)

@@ -1,0 +1,165 @@
+"""Classical simulation of a model, full or reduced."""
+
+import csv
+import io
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from scipy.special import entr
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError, suggestion
+from ..files import MARK, as_text_cell, check_replaceable, starts_with, write_atomically
+from ..model.model import Model, checked_times, counted
+from ..model.outputs import assemble, subsystem_state
+from ..progress import announce
+from .liouvillian import Liouvillian
+from .solver import expectations, trajectory
+
+Values = dict[str, dict[str, Array]]
+"""One number for each time, by state and then by observable."""
+
+_NOTICEABLE = 1e-6
+"""An estimated error above this is told to the user."""
+_COLUMNS = f"time,state,observable,value,{MARK}_format"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series:
+    """Expectation values over time: `expectations[state][observable]` has one for each time."""
+
+    times: Array
+    expectations: Values
+
+    def output(self, state: str, name: str) -> Array:
+        """A `subsystem`, `probabilities`, `complex_valued` or list of observables, put together.
+
+        Time is the first axis.
+        """
+        return assemble(self._values(state), name)
+
+    def entropy(self, state: str, subsystem: str) -> Array:
+        """−tr(ρ ln ρ) of an observable that was declared with `subsystem(…)`."""
+        weights = np.linalg.eigvalsh(subsystem_state(self._values(state), subsystem))
+        return np.asarray(entr(weights.clip(0)).sum(axis=1))
+
+    def purity(self, state: str, subsystem: str) -> Array:
+        """tr(ρ²) of an observable that was declared with `subsystem(…)`."""
+        matrices = subsystem_state(self._values(state), subsystem)
+        return np.asarray((np.abs(matrices) ** 2).sum(axis=(1, 2)))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a CSV file with one row for each time, state and observable."""
+        check_replaceable(Path(path), lambda file: starts_with(file, _COLUMNS))
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(
+            (time, as_text_cell(state), as_text_cell(name), value, 1)
+            for state, series in self.expectations.items()
+            for name, values in series.items()
+            for time, value in zip(self.times.tolist(), values.tolist(), strict=True)
+        )
+        write_atomically(Path(path), f"{_COLUMNS}\n{text.getvalue()}")
+
+    def __repr__(self) -> str:
+        names = next(iter(self.expectations.values()), {})
+        return (
+            f"<{type(self).__name__}: {counted(len(self.expectations), 'state')}, "
+            f"{counted(len(names), 'observable')}, {counted(len(self.times), 'time')}>"
+        )
+
+    def _values(self, state: str) -> dict[str, Array]:
+        if state not in self.expectations:
+            raise InputError(f"there is no state '{state}'. {suggestion(state, self.expectations)}")
+        return self.expectations[state]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectories(Series):
+    """The classical solution of `model`."""
+
+    model: Model
+
+    def density_matrices(self, state: str) -> Array:
+        """ρ(t) of the model that was simulated, with time as the first axis.
+
+        For a reduced model this is the reduced state, whose entropy and purity are not those of
+        the full state. `Reduction.full_state` rebuilds that, where it can be done.
+        """
+        limits.SPARSE_ENTRIES.check(self.model.levels**2 * len(self.times), "Ask for fewer times.")
+        generator, rows = self._coordinates(state)
+        return np.array([generator.entries.matrix(row) for row in rows])
+
+    def block_shares(self, state: str, observable: str | None = None) -> Array:
+        """What each of `model.blocks` adds to an expectation value, by time and block.
+
+        With no observable, the weight of each block.
+        """
+        known = self.model.observables
+        if observable is not None and observable not in known:
+            raise InputError(f"no observable is '{observable}'. {suggestion(observable, known)}")
+        generator, rows = self._coordinates(state)
+        entries = generator.entries
+        weights = np.equal(*entries.places)
+        if observable is not None:
+            weights = entries.rows([known[observable].sparse()]).toarray()
+        return np.add.reduceat(rows * weights, entries.offsets[:-1], axis=1)
+
+    def _coordinates(self, state: str) -> tuple[Liouvillian, Array]:
+        self._values(state)
+        generator = Liouvillian.of(self.model)
+        distinct, order = np.unique(self.times, return_inverse=True)
+        return generator, trajectory(generator, self.model.states[state].sparse(), distinct)[order]
+
+
+def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories:
+    """Solve dρ/dt = L(ρ) for every state of exactly this model, and take each tr(O ρ(t)).
+
+    >>> import qmr_qsim as qq
+    >>> model = qq.Model(0, [qq.Sm(0)], {"z": qq.Z(0)}, {"up": qq.ket([0])}, dims=[2])
+    >>> qq.simulate(model, [0, 1]).expectations["up"]["z"].round(4).tolist()
+    [1.0, -0.2642]
+    """
+    require_outputs(model)
+    times = checked_times(times, model.times)
+    limits.SPARSE_LEVELS.check(model.levels, "Reduce the model first.")
+    announce(f"Solving {counted(model.levels, 'level')} classically")
+    generator = Liouvillian.of(model)
+    distinct, order = np.unique(times, return_inverse=True)
+    drift = (model.leak + np.finfo(float).eps * generator.norm) * distinct[-1]
+    if drift > _NOTICEABLE:
+        warnings.warn(
+            f"by time {distinct[-1]:.3g}, rounding may have moved values by {drift:.0e}: the "
+            "fastest rate is too far above 1/time. Use a rotating frame, or shorter times.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    states = [state.sparse() for state in model.states.values()]
+    observables = [observable.sparse() for observable in model.observables.values()]
+    values = expectations(generator, states, observables, distinct)
+    return Trajectories(times, named_values(model, values[:, :, order]), model)
+
+
+def named_values(model: Model, values: Array) -> Values:
+    return {
+        state: dict(zip(model.observables, rows, strict=True))
+        for state, rows in zip(model.states, values, strict=True)
+    }
+
+
+def require_outputs(model: Model) -> None:
+    require_model(model)
+    if not model.states:
+        raise InputError("states: the model has no initial state, so there is nothing to evolve.")
+    if not model.observables:
+        raise InputError("observables: the model has none, so there is nothing to compute.")
+
+
+def require_model(model: Model) -> None:
+    if not isinstance(model, Model):
+        advice = "Pass its .model." if hasattr(model, "model") else "Use load(…) or Model(…)."
+        raise InputError(f"model: expected a Model, not {type(model).__name__}. {advice}")

@@ -1,0 +1,131 @@
+"""Evolve states block by block, touching only the entries that matter."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import expm_multiply
+
+from .. import limits
+from ..arrays import Array, Sparse, adjoint, dense
+from .liouvillian import Liouvillian
+from .propagation import krylov, propagate
+
+_DIAGONALISED = 1500
+"""Closed blocks above this size are evolved as kets, if the state has few of them."""
+
+
+def reachable(graph: Sparse, sources: Array) -> Array:
+    """The mask of nodes that some path from the mask `sources` leads to."""
+    size = len(sources)
+    graph = sparse.csr_array(graph)
+    indices = np.concatenate([graph.indices, np.flatnonzero(sources)]).astype(np.int32)
+    pointers = np.append(graph.indptr, len(indices)).astype(np.int32)
+    rooted = sparse.csr_array((np.ones(len(indices)), indices, pointers), shape=(size + 1,) * 2)
+    mask = np.zeros(size + 1, dtype=bool)
+    mask[breadth_first_order(rooted, size, return_predecessors=False)] = True
+    return mask[:-1]
+
+
+def groups(labels: Array) -> list[Array]:
+    """The positions that hold each label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+
+
+def expectations(
+    generator: Liouvillian, states: Sequence[Sparse], observables: Sequence[Sparse], times: Array
+) -> Array:
+    """tr(O ρ(t)) by state, observable and time. Times increase."""
+    values = np.zeros((len(states), len(observables), len(times)))
+    entries, flows = generator.entries, generator.flows
+    occupied = sum(entries.filled(state) for state in states) > 0
+    linked = (flows.sum(axis=0) + flows.sum(axis=1)) > 0
+    for block in np.flatnonzero(occupied & ~linked):
+        part = slice(entries.starts[block], entries.starts[block + 1])
+        cut = [[matrix[part, part] for matrix in kind] for kind in (states, observables)]
+        values += _closed(generator.hamiltonian[part, part], cut[0], cut[1], times)
+    if (occupied & linked).any():
+        inner, levels = generator.within(reachable(flows, occupied & linked))
+        limits.SOLVER_ENTRIES.check(inner.entries.count, "Reduce the model first.")
+        starts, readout = (
+            inner.entries.rows([matrix[levels][:, levels] for matrix in kind])
+            for kind in (states, observables)
+        )
+        for kept, path in _open(inner, starts, readout, times):
+            rows = readout[:, kept]
+            values += np.transpose([rows @ vectors for vectors in path])
+    return values
+
+
+def trajectory(generator: Liouvillian, state: Sparse, times: Array) -> Array:
+    """The coordinates of ρ(t), a row for each time. Times increase."""
+    count = generator.entries.count
+    limits.SOLVER_ENTRIES.check(count, "Reduce the model first.")
+    limits.SPARSE_ENTRIES.check(count * len(times), "Ask for fewer times.")
+    rows = np.zeros((len(times), count))
+    everything = sparse.csr_array(np.ones((1, count)))
+    for kept, path in _open(generator, generator.entries.rows([state]), everything, times):
+        rows[:, kept] = [vectors[:, 0] for vectors in path]
+    return rows
+
+
+def _open(
+    generator: Liouvillian, starts: Sparse, readout: Sparse, times: Array
+) -> Iterator[tuple[Array, Iterator[Array]]]:
+    """Independent sets of coordinates, each with its values at every time."""
+    count = generator.entries.count
+    stiff = generator.norm * times[-1] > 100 and limits.LINEAR_DIMENSION.allows(count)
+    if not generator.is_sparse and not stiff:
+        paths = (
+            krylov(generator.apply, start, times, generator.norm, generator.cost)
+            for start in starts.toarray()
+        )
+        yield np.arange(count), map(np.column_stack, zip(*paths, strict=True))
+        return
+    matrix = generator.matrix
+    started, read = (np.bincount(rows.indices, minlength=count) > 0 for rows in (starts, readout))
+    (kept,) = np.nonzero(reachable(matrix.T, started) & reachable(matrix, read))
+    matrix = matrix[kept][:, kept]
+    _, labels = connected_components(matrix, directed=False)
+    for part in groups(labels):
+        first = starts[:, kept[part]].toarray().T
+        yield kept[part], propagate(matrix[part][:, part], first, times)
+
+
+def _closed(
+    hamiltonian: Sparse, states: list[Sparse], observables: list[Sparse], times: Array
+) -> Array:
+    size = hamiltonian.shape[0]
+    values = np.zeros((len(states), len(observables), len(times)))
+    if size > _DIAGONALISED and all(len(np.unique(s.indices)) < size / 8 for s in states):
+        for k, state in enumerate(states):
+            values[k] = _kets(hamiltonian, state, observables, times)
+        return values
+    limits.DENSE_LEVELS.check(size, "Reduce the model first.")
+    energies, vectors = np.linalg.eigh(dense(hamiltonian))
+    phases = np.exp(-1j * np.outer(times, energies))
+    rotated = [adjoint(vectors) @ (state @ vectors) for state in states]
+    for j, observable in enumerate(observables):
+        transposed = (adjoint(vectors) @ (observable @ vectors)).T
+        for k, state in enumerate(rotated):
+            values[k, j] = ((phases @ (state * transposed)) * phases.conj()).sum(axis=1).real
+    return values
+
+
+def _kets(hamiltonian: Sparse, state: Sparse, observables: list[Sparse], times: Array) -> Array:
+    levels = np.unique(state.indices)
+    limits.DENSE_LEVELS.check(len(levels), "Reduce the model first.")
+    weights, vectors = np.linalg.eigh(dense(state[levels][:, levels]))
+    heavy = weights > 1e-15
+    limits.SOLVER_ENTRIES.check(state.shape[0] * heavy.sum(), "Reduce the model first.")
+    length = abs(hamiltonian).sum(axis=0).max() * times[-1]
+    limits.SOLVER_WORK.check(20 * length * hamiltonian.nnz * heavy.sum())
+    kets = np.zeros((state.shape[0], heavy.sum()), dtype=complex)
+    kets[levels] = vectors[:, heavy] * np.sqrt(weights[heavy])
+    values = np.zeros((len(observables), len(times)))
+    for k, step in enumerate(np.diff(times, prepend=0) if kets.size else ()):
+        kets = expm_multiply(-1j * step * hamiltonian, kets)
+        values[:, k] = [np.vdot(kets, observable @ kets).real for observable in observables]
+    return values

@@ -1,0 +1,59 @@
+"""A generator as strings of one-site basis matrices, which do not depend on how sums were written."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Sparse
+from ..model.model import Model
+from ..model.operators import dag
+from ..model.strings import Strings
+from ..model.terms import Terms, bind
+from .tidy import independent_rows
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """No jump has a part along the identity: that is the same as a term in the Hamiltonian."""
+
+    hamiltonian: Strings
+    jumps: list[Strings]
+
+    @classmethod
+    def of(cls, model: Model) -> "Expansion":
+        hamiltonian, jumps = model.hamiltonian + 0, []
+        for jump in model.jumps:
+            rest = {string: value for string, value in jump.strings.items() if string}
+            if offset := jump.strings.get(()):
+                shift = 0.5j * offset.conjugate() * Terms.of_strings(rest, model.dims)
+                hamiltonian += shift + dag(shift)
+            if rest:
+                jumps.append(rest)
+        if not any(() in jump.strings for jump in model.jumps):
+            hamiltonian = model.hamiltonian
+        strings = bind(hamiltonian, model.dims).strings
+        return cls({string: value for string, value in strings.items() if string}, jumps)
+
+
+def table(rows: Sequence[Mapping[Key, complex]]) -> tuple[Sparse, list[Key]]:
+    """Coefficients as a sparse matrix, and the key of each column."""
+    keys: dict[Key, int] = {}
+    columns = [keys.setdefault(key, len(keys)) for row in rows for key in row]
+    values = np.array([value for row in rows for value in row.values()], dtype=complex)
+    layout = values, np.array(columns, dtype=int), np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array(layout, shape=(len(rows), len(keys))), list(keys)
+
+
+def fewest_jumps(jumps: Sequence[Mapping[Key, complex]]) -> list[dict[Key, complex]]:
+    """Jumps with the same dissipator, none a combination of the others."""
+    if not any(jumps):
+        return []
+    coefficients, keys = table([jump for jump in jumps if jump])
+    rows = sparse.lil_array(independent_rows(coefficients))
+    pairs = zip(rows.rows, rows.data, strict=True)
+    return [{keys[k]: complex(v) for k, v in zip(*pair, strict=True)} for pair in pairs]

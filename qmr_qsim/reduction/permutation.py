@@ -1,0 +1,220 @@
+"""The permutation pass: sets of interchangeable qubits become total spins."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import reduce
+from math import log
+
+import numpy as np
+
+from .. import limits
+from ..algebra.spins import Spins, arrangements, schur_basis
+from ..algebra.wedderburn import Algebra, Copies
+from ..arrays import Array, Matrix, Sparse, cancelling_sum, dense
+from ..errors import LimitError
+from ..model.blocks import diagonal_blocks
+from ..model.model import Model, counted
+from ..model.parts import InitialState
+from ..model.strings import String, Strings
+from .expansion import Expansion, fewest_jumps
+from .factors import factors
+from .interchange import (
+    EQUAL,
+    Facts,
+    Swaps,
+    dissipator_facts,
+    interchangeable,
+    observable_facts,
+    state_facts,
+)
+from .layout import Layout, Sets, Shape
+from .spin_states import averaged_branch, is_large
+from .step import StandAside, Step
+from .tidy import FAINT, fewest_rows, pinched, tidy_model
+
+_LocalJump = dict[tuple[String, int], complex]
+"""A jump on each qubit of a set: coefficients of a string on other sites times X, Y or Z."""
+
+
+def permutation(model: Model, expansion: Expansion, sides: Sequence[str]) -> Step:
+    qubits = [site for site, size in enumerate(model.dims) if size == 2]
+    if len(qubits) < 2:
+        raise StandAside("it needs at least two qubits")
+    jumps = dissipator_facts(expansion)
+    facts = {"observables": observable_facts(model)} if "observables" in sides else {}
+    if "states" in sides:
+        with suppress(LimitError):
+            facts["states"] = state_facts(model)
+    found = {by: _sets(model, expansion, jumps + known, qubits) for by, known in facts.items()}
+    options = [(by, sets) for by, sets in found.items() if sets]
+    for (_, first), (_, second) in zip(options, options[::-1], strict=True):
+        taken = {site for sites in first for site in sites}
+        if more := [sites for sites in second if taken.isdisjoint(sites)]:
+            options = [*options, ("both", first + more)]
+    reason = "the states are too large to compare"
+    for by, sets in sorted(options, key=lambda option: _saving(*option), reverse=True):
+        try:
+            return _step(
+                model, expansion, Sets(sets, range(len(model.dims)), model.dims), by, sides
+            )
+        except LimitError as error:
+            reason = f"{str(error).rstrip('.')}"
+    if facts:
+        everything = [
+            ("the Hamiltonian", expansion.hamiltonian),
+            *jumps,
+            *next(iter(facts.values())),
+        ]
+        obstacle = Swaps(everything).obstacle(qubits)
+        reason = f"{obstacle}; with the sets that remain, {reason}" if options else obstacle
+    raise StandAside(reason)
+
+
+def _saving(by: str, sets: list[list[int]]) -> tuple[float, bool]:
+    return sum(len(s) * log(2) - log(len(s) + 1) for s in sets), by == "observables"
+
+
+def _sets(model: Model, expansion: Expansion, facts: Facts, qubits: list[int]) -> list[list[int]]:
+    """Interchangeable sets, cut down to those whose jumps and states have a closed form."""
+    candidates = [qubits]
+    while True:
+        found = interchangeable(expansion, facts, candidates)
+        sets = Sets(found, (), model.dims)
+        tangled = {
+            k
+            for jump in expansion.jumps
+            for (_, counts), _ in _uneven(jump, sets)
+            for k, _ in counts
+            if len(counts) > 1 or sum(counts[0][1]) > 1
+        }
+        kept = [sites for k, sites in enumerate(found) if k not in tangled]
+        candidates = [part for sites in kept for part in _one_large_factor(model, sites, sets)]
+        if sorted(candidates) == found:
+            return found
+
+
+def _one_large_factor(model: Model, sites: list[int], sets: Sets) -> list[list[int]]:
+    for state in model.states.values():
+        for _, parts in state.branches:
+            wide = [part for part in parts if len(part.sites) > 1]
+            if len(wide) > 1:
+                large = [set(f.sites) for f in factors(wide, model.dims) if is_large(f, sets)]
+                if len(large := [factor for factor in large if not factor.isdisjoint(sites)]) > 1:
+                    return [[s for s in sites if (s in large[0]) == side] for side in (True, False)]
+    return [sites]
+
+
+def _uneven(jump: Strings, sets: Sets) -> Iterator[tuple[Shape, Strings]]:
+    """The parts of a jump that change under some permutation."""
+    parts: dict[Shape, Strings] = defaultdict(dict)
+    for string, value in jump.items():
+        parts[sets.shape(string)][string] = value
+    for shape, part in parts.items():
+        first = next(iter(part.values()))
+        places = np.prod([arrangements(len(sets.sets[k]), c) for k, c in shape[1]], dtype=object)
+        if len(part) != places or any(abs(v - first) > EQUAL * abs(v) for v in part.values()):
+            yield shape, part
+
+
+def _local_jumps(expansion: Expansion, sets: Sets) -> dict[int, list[_LocalJump]]:
+    """For each set, the jumps that act on each of its qubits alike, beyond collective ones.
+
+    Their rate matrix is what the dissipator has on one qubit, less what it has across two.
+    """
+    rows: dict[int, list[dict[tuple[String, int], dict[int, complex]]]] = defaultdict(list)
+    for jump in expansion.jumps:
+        columns: dict[int, dict[tuple[String, int], dict[int, complex]]] = defaultdict(dict)
+        for (rest, ((k, counts),)), part in _uneven(jump, sets):
+            places = {s: v for string, v in part.items() for s, _ in string if s in sets.home}
+            columns[k][rest, counts.index(1)] = places
+        for k, found in columns.items():
+            rows[k].append(found)
+    jumps = {}
+    for k, members in rows.items():
+        n, centred = len(sets.sets[k]), []
+        for member in members:
+            sites = sorted({site for column in member.values() for site in column})
+            values = np.array([[column.get(s, 0) for column in member.values()] for s in sites])
+            mean = values.sum(axis=0) / n
+            spread = np.vstack([values - mean, np.sqrt(n - len(sites)) * mean]) / np.sqrt(n - 1)
+            for row in fewest_rows(spread.astype(complex), FAINT * np.abs(spread).max()).tolist():
+                centred.append({key: v for key, v in zip(member, row, strict=True) if v})
+        jumps[k] = fewest_jumps(centred)
+    return jumps
+
+
+def _jumps(
+    expansion: Expansion, local: dict[int, list[_LocalJump]], layout: Layout
+) -> Iterator[Sparse]:
+    yield from map(layout.operator, fewest_jumps([*map(layout.sets.averaged, expansion.jumps)]))
+    for k, jumps in local.items():
+        for vector in layout.spins[k].local_jumps():
+            for jump in jumps:
+                parts = [layout.joined({rest: v}, {k: vector[a]}) for (rest, a), v in jump.items()]
+                yield cancelling_sum(parts, layout.levels)
+
+
+def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequence[str]) -> Step:
+    limits.SPARSE_LEVELS.check(sets.other_levels * np.prod([len(s) + 1.0 for s in sets.sets]))
+    local = _local_jumps(expansion, sets)
+    branches = {
+        name: [(weight, averaged_branch(parts, sets)) for weight, parts in state.branches]
+        for name, state in model.states.items()
+    }
+    spaces = []
+    for k, sites in enumerate(sets.sets):
+        blocks = set(range(len(sites) // 2 + 1))
+        if "states" in sides and k not in local:
+            blocks = {b for found in branches.values() for _, j in found for b in j.spins[k].blocks}
+        limits.SPARSE_LEVELS.check(sum(len(sites) - 2 * block + 1 for block in blocks))
+        spaces.append(Spins(len(sites), blocks))
+    layout = Layout(sets, spaces)
+    order, sizes = np.argsort(layout.labels, kind="stable"), np.bincount(layout.labels).tolist()
+
+    def ordered(matrix: Sparse) -> Sparse:
+        return matrix[order][:, order]
+
+    def operator(strings: Strings) -> Sparse:
+        return ordered(layout.operator(sets.averaged(strings)))
+
+    def average(state: InitialState) -> InitialState:
+        parts = (p * averaged_branch(parts, sets).on(spaces).matrix for p, parts in state.branches)
+        return InitialState.of_matrix(pinched(ordered(sum(parts)), layout.labels[order]))
+
+    def inject(matrix: Matrix) -> Array:
+        blocks = list(map(dense, diagonal_blocks(matrix, sizes)))
+        return _algebra(layout).lift(blocks, weighted=True)[0]
+
+    reduced = tidy_model(
+        model,
+        sizes,
+        operator(expansion.hamiltonian),
+        list(map(ordered, _jumps(expansion, local, layout))),
+        {name: operator(observable.strings) for name, observable in model.observables.items()},
+        {n: ordered(sum(p * j.on(spaces).matrix for p, j in b)) for n, b in branches.items()},
+    )
+    if by == "observables" and any(len(s.blocks) <= s.n // 2 for s in spaces):
+        by = "both"
+    found = " and ".join(counted(len(sites), "qubit") for sites in sets.sets[:4])
+    found += f"{' and more' * (len(sets.sets) > 4)} can be interchanged"
+    copies = [{0: count} for count in layout.multiplicities]
+    return Step("permutation", by, found, reduced, copies, average, inject)
+
+
+def _algebra(layout: Layout) -> Algebra:
+    """The spins' own vectors in the full space, which must be small."""
+    sets = layout.sets
+    bases = [schur_basis(len(sites)) for sites in sets.sets]
+    sites = [*sets.others, *(site for members in sets.sets for site in members)]
+    shape = [sets.dims[site] for site in sites]
+    rows = np.arange(np.prod(shape)).reshape(shape).transpose(np.argsort(sites)).ravel()
+    copies = []
+    for block, spins in enumerate(layout.blocks):
+        parts = [
+            np.eye(sets.other_levels)[:, None],
+            *(b[k] for b, k in zip(bases, spins, strict=True)),
+        ]
+        basis = reduce(np.kron, parts)[rows].astype(complex)
+        copies.append(Copies(block, 0, basis, 1 / basis.shape[1]))
+    return Algebra([len(rows)], copies)

@@ -1,0 +1,156 @@
+"""A reduced model, with the maps that relate it to the full one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, dense
+from ..dynamics.liouvillian import Liouvillian
+from ..errors import InputError, located
+from ..model.local import checked_matrix
+from ..model.model import Model, counted, derived
+from ..model.parts import Density, InitialState
+from ..model.placement import place
+from .step import Step, algebra_dimension
+from .tidy import pinched
+
+_REBUILT = 1e-9
+"""How closely J must give back the initial states and their motion, for a state to be rebuilt."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reduction:
+    """`model` has the same observable and state names as `full`, and the same expectation values."""
+
+    full: Model
+    _steps: tuple[Step, ...]
+    doubts: tuple[str, ...] = ()
+    """Why the result may be larger than minimal. It is exact either way."""
+
+    @property
+    def model(self) -> Model:
+        return self._steps[-1].model if self._steps else self.full
+
+    @property
+    def blocks(self) -> list[int]:
+        """Block sizes, largest first."""
+        return sorted(self.model.blocks, reverse=True)
+
+    @cached_property
+    def multiplicities(self) -> list[int]:
+        """How many copies of each of `blocks` the full space holds."""
+        counts = [1] * len(self.full.blocks)
+        for step in self._steps:
+            counts = [sum(counts[old] * n for old, n in held.items()) for held in step.copies]
+        order = sorted(range(len(counts)), key=lambda k: -self.model.blocks[k])
+        return [counts[k] for k in order]
+
+    @property
+    def algebra_dimension(self) -> int:
+        return algebra_dimension(self.model)
+
+    @property
+    def minimal(self) -> bool:
+        """Whether no pass can shrink it further, by numerical evidence far above rounding."""
+        return not self.doubts
+
+    @property
+    def leak(self) -> float:
+        """The measured rate at which the two dynamics part. Times a time, it estimates the error."""
+        return self.model.leak - self.full.leak
+
+    @property
+    def passes(self) -> list[str]:
+        """What each pass did, in order."""
+        return [f"{step.name}, by {step.by}: {step.found}" for step in self._steps]
+
+    def reduce(self, matrix: Any) -> Array:
+        """R: a density matrix of the full model, or any matrix by linearity, to the reduced one."""
+        matrix = _sized(matrix, self.full)
+        part = Density(range(len(self.full.dims)), matrix)
+        return self._reduced(InitialState(((1.0, (part,)),), self.full.dims)).matrix()
+
+    def inject(self, matrix: Any) -> Array:
+        """J: a reduced density matrix to a full one, with R(J(x)) = x.
+
+        It is the true state only where `full_state` says so.
+        """
+        limits.DENSE_LEVELS.check(self.full.levels)
+        labels = np.repeat(np.arange(len(self.model.blocks)), self.model.blocks)
+        matrix = pinched(_sized(matrix, self.model), labels)
+        for step in reversed(self._steps):
+            matrix = step.inject(matrix)
+        return dense(matrix)
+
+    def full_state(self, matrix: Any) -> Array:
+        """The full ρ(t), from a reduced state on one of the trajectories."""
+        if not self._keeps_states:
+            raise InputError(
+                "this reduction drops what the observables cannot see, so the full state cannot "
+                "be rebuilt. Reduce with by='states', or add what you need as an observable."
+            )
+        return self.inject(matrix)
+
+    def with_states(self, states: Mapping[str, Any]) -> Model:
+        """The reduced model with new initial states, given as states of the full model."""
+        if any(step.by != "observables" for step in self._steps):
+            raise InputError(
+                "this reduction holds only for its own initial states. "
+                "Reduce with by='observables' to take new ones."
+            )
+        reduced = {}
+        for name, state in states.items():
+            with located(f"states.{name}"):
+                reduced[name] = self._reduced(place(state, self.full.dims))
+        return derived(self.model, states=reduced)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Reduction: {counted(self.full.levels, 'level')} → blocks {block_summary(self.blocks)}"
+            f"{'' if self.minimal else ', perhaps not minimal'}>"
+        )
+
+    def _reduced(self, state: InitialState) -> InitialState:
+        for step in self._steps:
+            state = step.reduce(state)
+        return state
+
+    @cached_property
+    def _keeps_states(self) -> bool:
+        """Whether J R keeps the initial states, and L J = J L̃."""
+        if all(step.by == "states" for step in self._steps):
+            return True
+        limits.DENSE_LEVELS.check(self.full.levels)
+        large, small = Liouvillian.of(self.full), Liouvillian.of(self.model)
+        probe = np.random.default_rng(0).normal(size=small.entries.count)
+        lifted, moved = (
+            large.entries.rows([self.inject(small.entries.matrix(vector))]).toarray()[0]
+            for vector in (probe, small.apply(probe))
+        )
+        misses = [np.abs(large.apply(lifted) - moved).max() / (large.norm or 1)]
+        for name, state in self.full.states.items():
+            misses.append(np.abs(self.inject(self.model.states[name]) - state.matrix()).max())
+        return bool(self.full.states) and max(misses) < _REBUILT
+
+
+def block_summary(blocks: list[int]) -> str:
+    """Such as "5 + 4 + 1" or "8 × 1"."""
+    sizes, counts = np.unique(np.array(blocks, dtype=object), return_counts=True)
+    parts = []
+    for size, count in zip(sizes[::-1], counts[::-1], strict=True):
+        name = f"{size}" if size < 10**9 else f"2^{size.bit_length() - 1}"
+        parts += [name] * count if count < 4 else [f"{count} × {name}"]
+    return " + ".join(parts if len(parts) <= 10 else [*parts[:6], "…", *parts[-2:]])
+
+
+def _sized(value: Any, model: Model) -> Any:
+    matrix = checked_matrix(value)
+    if matrix.shape[0] != model.levels:
+        raise InputError(f"expected a matrix of {model.levels} rows, not {matrix.shape[0]}.")
+    return matrix

@@ -1,0 +1,153 @@
+"""Put matrices together as a model on blocks, with few jump operators."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import qr
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array, Matrix, Sparse, csr
+from ..dynamics.liouvillian import Liouvillian
+from ..dynamics.solver import groups
+from ..model.model import Model, block_model
+from ..model.parts import InitialState
+from .step import Step
+
+FAINT = 1e-8
+"""A jump this small beside another adds a rate below the other's rounding."""
+
+
+def tidy_model(
+    source: Model,
+    sizes: Sequence[int],
+    hamiltonian: Matrix,
+    jumps: Sequence[Matrix],
+    observables: Mapping[str, Matrix],
+    states: Mapping[str, Matrix],
+) -> Model:
+    """Drop all that lies outside the blocks. Each part of a jump between two blocks acts alone."""
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    generator = Liouvillian(sizes, pinched(hamiltonian, labels), _shared_jumps(jumps, labels))
+    kinds = ({name: pinched(m, labels) for name, m in k.items()} for k in (observables, states))
+    return block_model(source, sizes, generator.hamiltonian, generator.jumps, *kinds)
+
+
+def pinched(matrix: Matrix, labels: Array) -> Sparse:
+    entries = sparse.coo_array(matrix)
+    kept = (labels[entries.row] == labels[entries.col]) & (entries.data != 0)
+    places = entries.row[kept], entries.col[kept]
+    return sparse.csr_array((entries.data[kept], places), shape=entries.shape, dtype=complex)
+
+
+def selection(model: Model, blocks: list[Array], name: str, by: str, found: str) -> Step:
+    """The step that keeps some levels, in new blocks, each from within an old one."""
+    blocks = sorted(blocks, key=len, reverse=True)
+    levels, sizes = np.concatenate(blocks), [len(block) for block in blocks]
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    picker = sparse.eye_array(model.levels, format="csr")[levels]
+
+    def picked(value: InitialState | Matrix) -> Sparse:
+        return value.sparse()[levels][:, levels]
+
+    reduced = mapped_model(model, sizes, picked, picked)
+    old = np.repeat(np.arange(len(model.blocks)), model.blocks)
+    return Step(
+        name,
+        by,
+        found,
+        reduced,
+        [{int(old[block[0]]): 1} for block in blocks],
+        lambda state: InitialState.of_matrix(pinched(picked(state), labels)),
+        lambda matrix: picker.T @ csr(matrix) @ picker,
+    )
+
+
+def mapped_model(
+    model: Model,
+    sizes: Sequence[int],
+    operator: Callable[[Matrix], Matrix],
+    state: Callable[[InitialState], Matrix],
+) -> Model:
+    return tidy_model(
+        model,
+        sizes,
+        operator(model.hamiltonian),
+        [operator(jump) for jump in model.jumps],
+        {name: operator(observable) for name, observable in model.observables.items()},
+        {name: state(value) for name, value in model.states.items()},
+    )
+
+
+def fewest_rows(rows: Array, floor: float) -> Array:
+    """Rows with the same Σ |row⟩⟨row|, leaving out singular values up to `floor`."""
+    _, values, right = np.linalg.svd(rows, full_matrices=False)
+    kept = values > floor
+    if kept.sum() == len(rows):
+        return rows
+    if not kept.any():
+        return rows[:0]
+    # An SVD mixes rows of equal size at random. A pivoted QR takes sparse ones apart again.
+    triangle, order = qr(values[kept, None] * right[kept], mode="r", pivoting=True)
+    triangle *= np.exp(-1j * np.angle(np.diagonal(triangle)))[:, None]
+    triangle[np.abs(triangle) < 1e-14 * np.abs(triangle).max(axis=1, keepdims=True)] = 0
+    return np.asarray(triangle[:, np.argsort(order)])
+
+
+def independent_rows(rows: Sparse) -> Sparse:
+    """`fewest_rows` for each set of sparse rows that share columns."""
+    count = rows.shape[0]
+    pattern = sparse.csr_array(rows != 0)
+    _, labels = connected_components(sparse.block_array([[None, pattern], [pattern.T, None]]))
+    alone = np.bincount(labels[:count])[labels[:count]] == 1
+    data, columns, lengths = [], [], []
+    (others,) = np.nonzero(~alone)
+    for members in (others[group] for group in groups(labels[others])):
+        spans = [slice(rows.indptr[row], rows.indptr[row + 1]) for row in members]
+        used = np.unique(np.concatenate([rows.indices[span] for span in spans]))
+        if len(members) ** 2 * len(used) > 1e9:
+            alone[members] = True
+            continue
+        table = np.zeros((len(members), len(used)), dtype=complex)
+        for row, span in zip(table, spans, strict=True):
+            row[np.searchsorted(used, rows.indices[span])] = rows.data[span]
+        norms = np.linalg.norm(table, axis=1)
+        for row in fewest_rows(table, max(FAINT * norms.min(), 1e-15 * norms.max())):
+            data.append(row[row != 0])
+            columns.append(used[row != 0])
+            lengths.append(len(data[-1]))
+    if not data:
+        return rows[alone]
+    layout = np.concatenate(data), np.concatenate(columns), np.cumsum([0, *lengths])
+    merged = sparse.csr_array(layout, shape=(len(data), rows.shape[1]))
+    return sparse.vstack([rows[alone], merged], format="csr")
+
+
+def _shared_jumps(jumps: Sequence[Matrix], labels: Array) -> list[Sparse]:
+    """Pieces with different sources and different targets can share one jump operator."""
+    size, blocks = len(labels), int(labels[-1]) + 1
+    parts = [sparse.coo_array(jump) for jump in jumps]
+    table = [(p.data, p.row, p.col, np.full(p.nnz, k)) for k, p in enumerate(parts)]
+    if not any(part.data.any() for part in parts):
+        return []
+    data, *indices = map(np.concatenate, zip(*table, strict=True))
+    rows, columns, owners = (index[data != 0].astype(np.int64) for index in indices)
+    pairs = labels[rows] * blocks + labels[columns]
+    _, piece = np.unique(owners * blocks**2 + pairs, return_inverse=True)
+    places, place = np.unique(rows * size + columns, return_inverse=True)
+    pieces = independent_rows(sparse.csr_array((data[data != 0], (piece, place)), dtype=complex))
+    rows, columns = np.divmod(places[pieces.indices], size)
+    targets, sources = labels[rows[pieces.indptr[:-1]]], labels[columns[pieces.indptr[:-1]]]
+    colours = np.zeros(len(targets), dtype=int)
+    entering, leaving = defaultdict[int, int](int), defaultdict[int, int](int)
+    for k in np.argsort(targets - sources, kind="stable").tolist():
+        taken = entering[targets[k]] | leaving[sources[k]]
+        free = ~taken & (taken + 1)
+        entering[targets[k]] |= free
+        leaving[sources[k]] |= free
+        colours[k] = free.bit_length()
+    return [
+        sparse.csr_array((pieces.data[group], (rows[group], columns[group])), shape=(size, size))
+        for group in groups(np.repeat(colours, np.diff(pieces.indptr)))
+    ]
