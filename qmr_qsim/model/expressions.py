@@ -1,6 +1,7 @@
 """The expression language of model files: a small part of Python, read without `eval`."""
 
 import ast
+import cmath
 import operator
 import re
 import warnings
@@ -44,6 +45,8 @@ def evaluate(text: str, names: Scope, budget: Budget) -> Any:
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
             raise LimitError(_TOO_DEEP) from None
+        if "integer string conversion" in str(error):
+            limits.INTEGER_BITS.check(3.32 * max(map(len, re.findall(r"[\d_]+", source))))
         raise InputError(syntax_advice(source, error)) from None
     if isinstance(tree, ast.Tuple) and _split_numbers(tree.elts) and not _bracketed(tree):
         raise InputError(f"in `{_shortened(source)}`: if {DECIMAL_COMMA}")
@@ -95,6 +98,10 @@ class _Reader:
                     raise InputError(f"unknown name '{name}'. {advice}")
                 return names[name]
             case ast.Constant(value=int() | float() | complex() | str() as constant):
+                if isinstance(constant, int):
+                    limits.INTEGER_BITS.check(constant.bit_length())
+                elif not isinstance(constant, str) and not cmath.isfinite(constant):
+                    raise OverflowError
                 return constant
             case ast.BinOp():
                 return self._arithmetic(node, names)
@@ -201,7 +208,7 @@ class _Reader:
         loop, *inner = loops
         items = sequence(self.value(loop.iter, names))
         self.budget.spend(len(items))
-        for item in items.tolist() if isinstance(items, np.ndarray) else items:
+        for item in self.budget.paced(items.tolist() if isinstance(items, np.ndarray) else items):
             scope = ChainMap(dict(_assigned(loop.target, item)), names)  # type: ignore[arg-type]
             if all(self._truth(test, scope) for test in loop.ifs):
                 yield from self._scopes(inner, scope) if inner else [scope]

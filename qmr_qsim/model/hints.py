@@ -28,10 +28,11 @@ _EXPRESSION_SLIPS = [
 ]
 _KEYWORDS = r"(?!(?:for|in|if|else|and|or|not)\b)"
 _JUXTAPOSED = (
-    rf"(?<![\w.])[\d.]+(?:[eE][-+]?\d+)?+j?+ ?{_KEYWORDS}[^\W\d]"
+    rf"(?<![\w.])[\d.]++(?:[eE][-+]?\d+)?+j?+ ?{_KEYWORDS}[^\W\d]"
     rf"|\) ?{_KEYWORDS}\w|\b{_KEYWORDS}[^\W\d]\w* {_KEYWORDS}\w"
 )
 _LINE_SLIPS = [
+    (r"^```", "delete this line, which is Markdown around the file."),
     _CURLY,
     *_SIGNS,
     (r"=\s*[-+]?\d+,\d", "write a decimal point, not a comma: 0.5."),

@@ -12,7 +12,7 @@ from .. import limits
 from ..arrays import PAULIS, Matrix, adjoint, compact, csr, dense
 from ..errors import InputError
 
-_SHARED_LEVELS = 16
+SHARED_LEVELS = 16
 """Equal matrices up to this size become one object, so that their terms merge."""
 
 
@@ -74,7 +74,7 @@ def symbol_matrix(symbol: Symbol, size: int) -> Matrix:
 def normalised(matrix: Matrix) -> tuple[complex, Local | None]:
     """Split off a scale, so that multiples of a matrix are equal. The identity is None."""
     size = matrix.shape[0]
-    if size > _SHARED_LEVELS:
+    if size > SHARED_LEVELS:
         return 1, Local(matrix)
     array = dense(matrix)
     scale = complex(array.flat[np.argmax(np.abs(array))])

@@ -158,13 +158,13 @@ class Model:
         for name, value in observables.items():
             with located(f"observables.{name}"):
                 members = value.observables(self.dims) if isinstance(value, Output) else {"": value}
+                limits.OBSERVABLES.check(len(names) + len(members))
                 for ending, operator in members.items():
                     if name + ending in names:
                         raise InputError(f"two observables are called '{name + ending}'.")
                     names.add(name + ending)
                     advice = "For a complex expectation value, write complex_valued(A)."
                     yield name + ending, self._hermitian(operator, advice)
-        limits.OBSERVABLES.check(len(names))
 
 
 def _checked_dims(dims: Any) -> tuple[int, ...]:
@@ -174,6 +174,7 @@ def _checked_dims(dims: Any) -> tuple[int, ...]:
         limits.SITES.check(len(dims))
         sizes = tuple(whole_number(size, "a site's number of levels", 1) for size in dims)
         limits.SITE_LEVELS.check(max(sizes))
+        limits.SPARSE_LEVELS.check(sum(sizes), "This counts the levels of all sites together.")
     return sizes
 
 

@@ -24,12 +24,15 @@ _Ket = dict[tuple[int, ...], complex]
 def place(value: Any, dims: tuple[int, ...]) -> InitialState:
     state = states.as_state(value)
     branches, end = _branches(state, 0, dims)
-    if end < len(dims) and set(dims[end:]) == {1}:
-        rest = tuple(_parts(states.Mixed(len(dims) - end), end, dims))
-        branches = [(p, parts + rest) for p, parts in branches]
-    elif end != len(dims):
+    if set(dims[end:]) - {1}:
         raise InputError(f"the state covers {end} sites, but the model has {len(dims)}.")
-    return InitialState(tuple(branches), dims)
+    return InitialState(tuple(_padded(branches, end, len(dims), dims)), dims)
+
+
+def _padded(branches: list[Branch], end: int, last: int, dims: tuple[int, ...]) -> list[Branch]:
+    """Fill in sites of one level, which an array at the end of a state leaves out."""
+    rest = tuple(_parts(states.Mixed(last - end), end, dims))
+    return [(p, parts + rest) for p, parts in branches]
 
 
 def _branches(state: State, start: int, dims: tuple[int, ...]) -> tuple[list[Branch], int]:
@@ -47,8 +50,10 @@ def _branches(state: State, start: int, dims: tuple[int, ...]) -> tuple[list[Bra
         return [(p, tuple(parts)) for p, parts in combined], start
     if isinstance(state, states.Mixture):
         placed = [(p, *_branches(branch, start, dims)) for p, branch in state.branches]
-        end = _common_end([end for _, _, end in placed], start)
-        return [(p * q, parts) for p, options, _ in placed for q, parts in options], end
+        ends = [end for _, _, end in placed]
+        last = max(ends) if set(dims[min(ends) : max(ends)]) == {1} else _common_end(ends, start)
+        filled = [(p, _padded(options, end, last, dims)) for p, options, end in placed]
+        return [(p * q, parts) for p, options in filled for q, parts in options], last
     if isinstance(state, InitialState):
         if (start, state.dims) == (0, dims):
             return list(state.branches), len(dims)

@@ -23,6 +23,8 @@ _TYPESET = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u200b\ufeff", "")
 )
+_NOT_WESTERN = r"[^\x01-\x7f]{3}|[ÂÃÎÏ][^\x01-\x7f]|[\0ƒ\ufffd]"
+"""How other code pages, or pieces of UTF-8, look when they are read as the Western one."""
 SPARSE_FIELDS = ("data", "indices", "indptr", "shape")
 
 
@@ -39,11 +41,14 @@ def read_text(path: Path) -> str:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}.") from None
     limits.FILE_BYTES.check(len(content), "Put large matrices in .npy files.")
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeError:
-        raise InputError("cannot tell its text encoding. Save it as UTF-8.") from None
-    return re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    encoding = _encoding(content)
+    text = re.sub(r"\r\n?", "\n", content.decode(encoding, errors="replace")).rstrip("\x1a")
+    if encoding != "utf-8-sig":
+        doubtful = _NOT_WESTERN if encoding == "cp1252" else "[\0\ufffd]"
+        for number, line in enumerate(text.split("\n"), 1):
+            if re.search(doubtful, plain(line.partition("#")[0])):
+                raise InputError(f"line {number}: cannot tell its text encoding. Save it as UTF-8.")
+    return text
 
 
 def _encoding(content: bytes) -> str:

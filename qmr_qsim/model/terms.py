@@ -6,7 +6,6 @@ import cmath
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache, reduce
 from math import prod
-from operator import matmul
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -16,7 +15,7 @@ from .. import limits
 from ..arrays import Array, Matrix, Sparse, cancelling_sum, compact, csr, dense, largest
 from ..errors import InputError, located
 from .foreign import check_dims
-from .local import Local, Symbol, normalised, symbol_matrix
+from .local import SHARED_LEVELS, Local, Symbol, normalised, symbol_matrix
 from .operators import Factor, Operator, Product, as_operator, collect, dag
 from .strings import Strings, expand, label_matrix, matrix_strings
 
@@ -85,11 +84,18 @@ class Terms(Operator):
         if len(self.dims) == 1:
             matrix = self.on([0])
             return largest(matrix - matrix.conj().T) <= _HERMITIAN * largest(matrix)
-        rest = bind(self - dag(self), self.dims, split=False)
         scale = max(
             (abs(v) * prod(largest(m.matrix) for _, m in t) for t, v in self.products.items()),
             default=0.0,
         )
+        rest = bind(self - dag(self), self.dims, split=False)
+        # Large matrices never cancel as terms, and have too many strings. Try them site by site.
+        if any(local.size > SHARED_LEVELS for term in rest.products for _, local in term) and all(
+            limits.SPARSE_LEVELS.allows(prod(self.dims[site] for site in sites))
+            and largest(group.on(sites)) <= _HERMITIAN * scale
+            for sites, group in rest.by_support().items()
+        ):
+            return True
         if any(len(sites) > 1 for term in rest.products for sites, _ in term) and (
             limits.DENSE_LEVELS.allows(prod(self.dims[site] for site in rest.sites))
         ):
@@ -163,7 +169,14 @@ def _word_matrix(word: tuple[Symbol, ...], size: int) -> tuple[complex, Local | 
 
 @lru_cache(maxsize=1024)
 def _small_word(word: tuple[Symbol, ...], size: int) -> tuple[complex, Local | None]:
-    return normalised(reduce(matmul, (compact(symbol_matrix(symbol, size)) for symbol in word)))
+    return normalised(reduce(_times, (compact(symbol_matrix(symbol, size)) for symbol in word)))
+
+
+def _times(left: Matrix, right: Matrix) -> Matrix:
+    if sparse.issparse(left) and sparse.issparse(right):
+        widest = int(np.diff(right.indptr).max())
+        limits.SPARSE_ENTRIES.check(min(left.nnz * widest, left.shape[0] ** 2))
+    return left @ right
 
 
 def _local_terms(

@@ -3,7 +3,7 @@
 import cmath
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from numbers import Number, Real
 from typing import Any
@@ -36,6 +36,17 @@ class Budget:
         self.spent += work
         if self.spent > limits.EVALUATION.most:
             limits.EVALUATION.check(self.spent)
+
+    def paced(self, items: Sequence[Any]) -> Iterator[Any]:
+        """The items of a loop, which is refused as soon as its first rounds show it hopeless."""
+        start, cheapest = self.spent, math.inf
+        for done, item in enumerate(items, 1):
+            before = self.spent
+            yield item
+            cheapest = min(cheapest, self.spent - before)
+            if done >= 8 and self.spent - start > limits.EVALUATION.most // 100:
+                # A third, since the rounds of a loop over pairs i < j get cheaper.
+                limits.EVALUATION.check(cheapest * (len(items) - done) / 3)
 
     def weigh(self, value: Any, depth: int = 0) -> None:
         """Pay for all that a value holds, since lists that share their entries cost nothing."""
@@ -80,7 +91,7 @@ def combine(sign: str, left: Any, right: Any, budget: Budget) -> Any:
         elif isinstance(right, Operator) and sign in ("/", "**"):
             raise _mismatch(sign, left, right)
         else:
-            budget.spend(_size(left) * _size(right) * (1 + (_length(left) + _length(right)) // 8))
+            budget.spend(_size(left) * _size(right) * max(1, _length(left) + _length(right)))
     elif any(isinstance(x, State) for x in pair) and sign in ("+", "-", "*", "/"):
         budget.spend(1 + sum(len(getattr(x, "summands", ())) for x in pair) // 8)
     elif all(isinstance(x, Number | np.ndarray) for x in pair) and sign != "@":
@@ -147,6 +158,9 @@ def _product(items: Any, budget: Budget) -> Any:
     while len(factors) > 1 and all(_size(factor) == 1 for factor in factors):
         pairs = zip(factors[::2], factors[1::2], strict=False)
         factors = [combine("*", a, b, budget) for a, b in pairs] + factors[len(factors) // 2 * 2 :]
+    sites = [{s for p in f.terms for s, _ in p} for f in factors if isinstance(f, Operator)]
+    if sum(map(len, sites)) == len(set().union(*sites)):  # no site is shared, so no terms merge
+        limits.TERMS.check(2 ** min(60, sum(math.log2(_size(factor)) for factor in factors)))
     total, *rest = factors
     for factor in rest:
         total = combine("*", total, factor, budget)
