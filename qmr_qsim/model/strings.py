@@ -14,7 +14,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import PAULIS, ROUNDING, Matrix, Sparse, largest
-from .local import Local, symbol_matrix
+from .local import SHARED_LEVELS, Local, symbol_matrix
 from .operators import collect
 
 String: TypeAlias = tuple[tuple[int, int], ...]
@@ -24,6 +24,28 @@ _Factor: TypeAlias = tuple[tuple[int, ...], Local]
 
 def label_matrix(label: int, size: int) -> Matrix:
     return PAULIS[label] if size == 2 else symbol_matrix(divmod(label, size), size)
+
+
+def labels_matrix(weights: Mapping[int, complex], size: int) -> Sparse:
+    """A sum of basis matrices other than the identity, on more than two levels."""
+    places = np.divmod(list(weights), size)
+    return sparse.csr_array((list(weights.values()), places), shape=(size, size))
+
+
+def by_large_site(
+    strings: Strings, dims: tuple[int, ...]
+) -> dict[tuple[int | None, String], dict[int, complex]]:
+    """From a string's largest site and its other entries, to the weights of that site's labels.
+
+    So a cavity's operator is one matrix, not a term for each level. Small sites count as None.
+    """
+    groups: dict[tuple[int | None, String], dict[int, complex]] = {}
+    for string, weight in strings.items():
+        large = [entry for entry in string if dims[entry[0]] > SHARED_LEVELS]
+        site, label = max(large, key=lambda entry: dims[entry[0]]) if large else (None, 0)
+        others = tuple(entry for entry in string if entry[0] != site)
+        groups.setdefault((site, others), {})[label] = weight
+    return groups
 
 
 def expand(terms: Mapping[tuple[_Factor, ...], complex], dims: tuple[int, ...]) -> Strings:

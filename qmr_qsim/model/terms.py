@@ -17,7 +17,7 @@ from ..errors import InputError, located
 from .foreign import check_dims
 from .local import SHARED_LEVELS, Local, Symbol, normalised, symbol_matrix
 from .operators import Factor, Operator, Product, as_operator, collect, dag
-from .strings import Strings, expand, label_matrix, matrix_strings
+from .strings import Strings, by_large_site, expand, label_matrix, labels_matrix, matrix_strings
 
 Term: TypeAlias = tuple[tuple[tuple[int, ...], Local], ...]
 """Matrices on disjoint sites, in order of site."""
@@ -190,9 +190,18 @@ def _local_terms(
     if filled > local.size * max(64, len(sites) ** 2):
         return [(term, value)]
     strings = matrix_strings(local, sites, dims)
-    if len(strings) > 16 * len(sites) ** 2 and max(map(len, strings)) == len(sites):
+    groups = by_large_site(strings, dims)
+    if len(groups) > 16 * len(sites) ** 2 and max(map(len, strings)) == len(sites):
         return [(term, value)]
-    return (_string_term(string, value * weight, dims) for string, weight in strings.items())
+    found = []
+    for (site, others), weights in groups.items():
+        factors, scale = _string_term(others, value, dims)
+        if site is None:
+            found.append((factors, scale * weights[0]))
+        else:
+            large = ((site,), Local(labels_matrix(weights, dims[site])))
+            found.append((tuple(sorted([*factors, large], key=lambda factor: factor[0])), scale))
+    return found
 
 
 def _string_term(

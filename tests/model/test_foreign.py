@@ -89,16 +89,22 @@ def test_pauli_input_stays_pauli_at_100_qubits():
     assert bind(qq.matrix(qi.Pauli("XZ"), 7, 2), ours.dims).strings == {((2, 1), (7, 3)): 1}
 
 
-@pytest.mark.parametrize("dims", [(2,) * 8, (5, 2, 3, 2)])
+@pytest.mark.parametrize("dims", [(2,) * 8, (5, 2, 3, 2), (60, 2), (18, 20, 2)])
 def test_local_structure_in_a_matrix_is_recovered(dims):
     bonds = sum((0.3 + 1j * k) * qq.destroy(k) * qq.Sm(k + 1) for k in range(len(dims) - 1))
-    ours = qq.Model(bonds + qq.dag(bonds) + np.pi * qq.num(0), [0.3 * qq.Sm(2)], dims=dims)
+    ours = qq.Model(bonds + qq.dag(bonds) + np.pi * qq.num(0), [0.3 * qq.Sm(1)], dims=dims)
     theirs = ours.to_qutip()
     for convert in (lambda q: q, lambda q: q.full(), lambda q: sparse.coo_matrix(q.full())):
         model = qq.Model(convert(theirs.hamiltonian), [convert(theirs.jumps[0])], dims=dims)
         assert_same_strings(model.hamiltonian, ours.hamiltonian)
         assert max(map(len, model.hamiltonian.by_support())) == 2
-        assert model.jumps[0].sites == (2,)
+        assert (0,) in model.hamiltonian.by_support()
+        assert model.jumps[0].sites == (1,)
+
+
+def test_a_large_cavity_stays_one_matrix():
+    (jump,) = qq.Model(0, qutip.destroy(30_000) & qutip.qeye(2)).jumps
+    assert (jump.sites, len(jump.products)) == ((0,), 1)
 
 
 @pytest.mark.parametrize("sign", [operator.add, operator.sub, operator.mul, operator.matmul])
