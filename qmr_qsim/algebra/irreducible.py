@@ -84,8 +84,8 @@ class _Frame:
             return {}
         linear, left, right = np.tensordot(self._weights(3, len(self.samples)), self.samples, 1)
         left = left * np.repeat(np.exp(2j * np.pi * self.rng.random(len(sizes))), sizes)
-        turns = {}
-        for index in np.flatnonzero(sizes > 1):
+        turns: _Turns = {}
+        for index in np.flatnonzero(sizes > 1).tolist():
             group = self.group(index)
             product = left[group] @ adjoint(right[group]) / len(self.samples)
             if turn := _eigenspaces(linear[group, group] + product + adjoint(product), floor):
@@ -123,7 +123,7 @@ class _Frame:
 
     def twists(self, components: list[Array], floor: float) -> _Turns:
         """Aligned groups must also agree around every loop of links."""
-        turns = {}
+        turns: _Turns = {}
         for component in components:
             if self.edges[component[0] + 1] - self.edges[component[0]] > 1:
                 cells = self._cells(component)

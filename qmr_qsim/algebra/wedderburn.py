@@ -14,6 +14,8 @@ from .irreducible import FLOORS, Isotypic, isotypic_parts
 
 _EMPTY = 1e-13
 """States this small on a subspace, beside their size on its block, are rounding there."""
+_UNDERFLOW = 1e-150
+"""The squares of smaller entries underflow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,21 +103,27 @@ def decompose(
     With `distorted`, the matrices are states and their derivatives. Subspaces on which they
     vanish are left out, and blocks on which they are proportional merge, giving τ.
     """
-    members, clear = [], True
+    members, clear, faintest = [], True, 1.0
     for ambient, blocks in enumerate(zip(*samples, strict=True)):
         stack = np.array(blocks)
         unit = float(np.linalg.norm(stack, axis=(1, 2)).max()) if distorted else 1.0
-        if unit < 1e-150:
+        if unit < _UNDERFLOW:
             continue
         parts, floor = isotypic_parts(stack / unit, rng)
         clear &= floor > FLOORS[-1]
         for part in parts:
             scale = float(np.linalg.norm(part.contents)) if distorted else 1.0
             if scale > _EMPTY:
+                faintest = min(faintest, scale)
                 unit_part = Isotypic(part.basis, part.contents / scale)
                 members.append(_Member(ambient, unit_part, scale * unit))
     copies = []
-    classes = [found for alike in _alike(members, rng) for found in _equivalent(alike, rng)]
+    classes = [
+        found for alike in _alike(members, FLOORS[-1], rng) for found in _equivalent(alike, rng)
+    ]
+    if (blur := _EMPTY / faintest) > FLOORS[-1]:
+        # Rounding blurs a faint block, which may then fail to merge with its like.
+        clear &= len(_alike(members, blur, rng)) >= len(classes)
     for block, found in enumerate(sorted(classes, key=lambda f: -f[0].part.basis.shape[2])):
         total = sum(member.scale * member.part.basis.shape[1] for member in found)
         copies += [Copies(block, m.ambient, m.part.basis, m.scale / total) for m in found]
@@ -132,7 +140,7 @@ def runs(fingerprints: Array, gap: float) -> Array:
     return labels
 
 
-def _alike(members: list[_Member], rng: np.random.Generator) -> list[list[_Member]]:
+def _alike(members: list[_Member], gap: float, rng: np.random.Generator) -> list[list[_Member]]:
     """Group the members that no cheap invariant tells apart."""
     if not members:
         return []
@@ -144,7 +152,7 @@ def _alike(members: list[_Member], rng: np.random.Generator) -> list[list[_Membe
         spread = np.linalg.norm(np.tensordot(weights, contents, 1)) / np.sqrt(size)
         fingerprints.append([size, spread, *np.trace(contents, axis1=1, axis2=2).real / size])
     found: dict[int, list[_Member]] = {}
-    for label, member in zip(runs(np.array(fingerprints), FLOORS[-1]), members, strict=True):
+    for label, member in zip(runs(np.array(fingerprints), gap), members, strict=True):
         found.setdefault(label, []).append(member)
     return list(found.values())
 

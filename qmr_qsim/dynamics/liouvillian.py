@@ -9,7 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import ROUNDING, Array, Sparse, adjoint, cancelling_sum, compact, csr, identity
+from ..arrays import (
+    ROUNDING,
+    Array,
+    Matrix,
+    Sparse,
+    adjoint,
+    cancelling_sum,
+    compact,
+    csr,
+    dense,
+    identity,
+)
 from ..model.blocks import BlockGenerator, Pieces, cut, diagonal_blocks
 from ..model.model import Model
 from .entries import Entries
@@ -38,7 +49,14 @@ class Liouvillian:
     def decay(self) -> Sparse:
         """ΣL†L."""
         products = (adjoint(jump) @ jump for jump in map(compact, self.jumps))
-        return cancelling_sum(products, self.entries.levels)
+        size = self.entries.levels
+        if sum(jump.nnz for jump in self.jumps) < size**2:
+            return cancelling_sum(products, size)
+        total, scale = np.zeros((size, size), dtype=complex), np.zeros((size, size))
+        for product in map(dense, products):
+            total += product
+            scale += np.abs(product)
+        return csr(np.where(np.abs(total) > ROUNDING * scale, total, 0))
 
     @cached_property
     def drift(self) -> Sparse:
@@ -62,7 +80,7 @@ class Liouvillian:
         """A bound on the number of entries in `matrix`."""
         counts = [self.entries.filled(jump).astype(float) for jump in self.jumps]
         drift = 2.0 * self.entries.filled(self.drift) @ self.entries.sizes
-        return float(min(drift + sum(c @ c for c in counts), float(self.entries.count) ** 2))
+        return min(float(drift + sum(c @ c for c in counts)), float(self.entries.count) ** 2)
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -107,7 +125,7 @@ class Liouvillian:
         return self.entries.vector(blocks)
 
 
-def spectral_norm(matrix: Sparse) -> float:
+def spectral_norm(matrix: Matrix) -> float:
     """The largest singular value of a Hermitian matrix, from below, within a small factor."""
     vector = np.random.default_rng(0).normal(size=matrix.shape[0])
     size = 0.0

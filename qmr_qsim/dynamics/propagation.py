@@ -26,6 +26,8 @@ def propagate(matrix: Sparse, starts: Array, times: Array) -> Iterator[Array]:
     """e^(At) times each column of `starts`, for each time."""
     size, count = starts.shape
     length = float(abs(matrix).sum(axis=0).max()) * times[-1]
+    if not length:
+        return iter([starts] * len(times))
     distinct = len(np.unique(_steps(times)))
     dense_work = size**3 * (log2(2 + length) + 8) * distinct / _DENSE_SPEED
     step_work = matrix.nnz + 5000

@@ -14,6 +14,10 @@ from .propagation import krylov, propagate
 
 _DIAGONALISED = 1500
 """Closed blocks above this size are evolved as kets, if the state has few of them."""
+_BATCH = 64
+"""Smaller independent sets of coordinates are solved together, to save on overhead."""
+_WEIGHTLESS = 1e-15
+"""Smaller eigenvalues of a state are rounding."""
 
 
 def reachable(graph: Sparse, sources: Array) -> Array:
@@ -89,7 +93,10 @@ def _open(
     (kept,) = np.nonzero(reachable(matrix.T, started) & reachable(matrix, read))
     matrix = matrix[kept][:, kept]
     _, labels = connected_components(matrix, directed=False)
-    for part in groups(labels):
+    sizes = np.bincount(labels)
+    small = sizes < _BATCH
+    batches = len(sizes) + np.cumsum(sizes * small) // _BATCH
+    for part in groups(np.where(small[labels], batches[labels], labels)):
         first = starts[:, kept[part]].toarray().T
         yield kept[part], propagate(matrix[part][:, part], first, times)
 
@@ -118,7 +125,7 @@ def _kets(hamiltonian: Sparse, state: Sparse, observables: list[Sparse], times: 
     levels = np.unique(state.indices)
     limits.DENSE_LEVELS.check(len(levels), "Reduce the model first.")
     weights, vectors = np.linalg.eigh(dense(state[levels][:, levels]))
-    heavy = weights > 1e-15
+    heavy = weights > _WEIGHTLESS
     limits.SOLVER_ENTRIES.check(state.shape[0] * heavy.sum(), "Reduce the model first.")
     length = abs(hamiltonian).sum(axis=0).max() * times[-1]
     limits.SOLVER_WORK.check(20 * length * hamiltonian.nnz * heavy.sum())

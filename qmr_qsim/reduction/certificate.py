@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
 
 from ..algebra.wedderburn import Algebra
-from ..arrays import Array, largest
+from ..arrays import ROUNDING, Array, Sparse, largest
 from ..dynamics.entries import Entries
 from ..dynamics.liouvillian import Liouvillian, spectral_norm
 from ..model.model import Model, derived
@@ -17,8 +19,18 @@ from ..model.terms import Terms
 from .step import LEAK
 
 _TIER_GAP = 1e3
+"""Terms this much slower than the rest are checked on their own as well."""
+_PRECISION = 1e-15
+"""The rounding of one product, beside its factors."""
 _FOLLOWED_ENTRIES = 1100
 """The largest algebra whose evolution is followed over all time scales, with dense matrices."""
+
+
+class Probe(NamedTuple):
+    """A random element of an algebra, of norm 1, and its derivative under each of `Side.tiers`."""
+
+    element: Array
+    derivatives: list[Array]
 
 
 class Side:
@@ -42,6 +54,8 @@ class Side:
         return [self.generator, *map(Liouvillian.of, _slow_parts(self.model))]
 
     def size(self, vector: Array) -> float:
+        if len(self.entries.sizes) == 1:
+            return spectral_norm(self.entries.blocks(vector)[0])
         rows, columns = self.entries.places
         values = ((1 + 1j) * vector + (1 - 1j) * vector[self.entries.transposed]) / 2
         pointers = np.searchsorted(rows, np.arange(self.entries.levels + 1))
@@ -70,24 +84,31 @@ class Side:
     def outside(self, algebra: Algebra, vector: Array) -> float:
         return self.size(vector - self.lift(algebra, self.lower(algebra, vector)))
 
-    def member(self, algebra: Algebra) -> tuple[Array, Array]:
-        """A random element of norm 1, in the reduced and in the full coordinates."""
+    def holds_seeds(self, algebra: Algebra) -> bool:
+        """States must fit in each block beside that block's own weight, however small it is."""
+        seed = self.mixture()
+        rest = seed - self.lift(algebra, self.lower(algebra, seed))
+        if self.of_states:
+            sizes = np.sqrt(np.add.reduceat(seed**2, self.entries.offsets[:-1]))
+            rest /= np.repeat(np.where(sizes > 0, sizes, 1), self.entries.sizes**2)
+        return self.size(rest) <= LEAK
+
+    def probe(self, algebra: Algebra) -> Probe:
         small = np.concatenate([self.rng.normal(size=n * n) / np.sqrt(n) for n in algebra.sizes])
-        large = self.lift(algebra, small)
-        size = self.size(large)
-        return small / size, large / size
+        element = self.lift(algebra, small)
+        element /= self.size(element)
+        return Probe(element, [self.moved(element, tier) for tier in self.tiers])
 
-    def escapes(self, algebra: Algebra) -> list[Array]:
-        """Derivatives of a random element that lie outside the algebra."""
-        _, element = self.member(algebra)
-        moved = (self.moved(element, tier) for tier in self.tiers)
-        return [vector for vector in moved if self.outside(algebra, vector) > LEAK]
+    def escapes(self, algebra: Algebra, probe: Probe) -> list[Array]:
+        """The derivatives that lie outside the algebra."""
+        return [vector for vector in probe.derivatives if self.outside(algebra, vector) > LEAK]
 
-    def leak(self, algebra: Algebra, reduced: Model) -> float:
-        """How far the reduced generator is from the full one, on a random element."""
-        small, large = self.member(algebra)
+    def leak(self, algebra: Algebra, reduced: Model, probe: Probe) -> float:
+        """How far the reduced generator is from the full one."""
+        small = self.lower(algebra, probe.element)
         inner = Liouvillian.of(reduced).apply(small, heisenberg=not self.of_states)
-        return self.size(self.moved(large) - self.lift(algebra, inner / (self.generator.norm or 1)))
+        inner = self.lift(algebra, inner / (self.generator.norm or 1))
+        return self.size(probe.derivatives[0] - inner)
 
     def leak_along_paths(self, algebra: Algebra, reduced: Model) -> float:
         """The same on the seeds' own evolution, at times that double up to 10¹⁰ fastest periods."""
@@ -105,16 +126,16 @@ class Side:
         propagator, worst = expm(matrix / 4), np.abs(sketch @ seeds).max()
         for doubling in range(36):
             seeds = propagator @ seeds
-            rounding = 1e-15 * 2**doubling * np.linalg.norm(sketch)
+            rounding = _PRECISION * 2**doubling * np.linalg.norm(sketch)
             worst = max(worst, np.abs(sketch @ seeds).max() - rounding)
             propagator = propagator @ propagator
         return float(worst)
 
 
-def _without_offset(observable: Array) -> Array:
+def _without_offset(observable: Sparse) -> Sparse:
     diagonal = observable.diagonal()
     rest = observable - sparse.diags_array(np.full(len(diagonal), diagonal.mean()))
-    return rest if largest(rest) > 1e-14 * largest(observable) else 0 * rest
+    return rest if largest(rest) > ROUNDING * largest(observable) else 0 * rest
 
 
 def _slow_parts(model: Model) -> Iterator[Model]:
@@ -126,8 +147,8 @@ def _slow_parts(model: Model) -> Iterator[Model]:
     }
     rates = [largest(jump.on(jump.sites)) ** 2 for jump in model.jumps]
     sizes = np.sort([*terms.values(), *rates])[::-1]
-    for fast, slow in zip(sizes, sizes[1:], strict=False):
-        if fast > _TIER_GAP * slow > _TIER_GAP * 1e-15 * sizes[0]:
+    for fast, slow in pairwise(sizes):
+        if fast > _TIER_GAP * slow > _TIER_GAP * _PRECISION * sizes[0]:
             kept = {t: v for t, v in model.hamiltonian.products.items() if terms.get(t, 0) <= slow}
             jumps = tuple(j for j, rate in zip(model.jumps, rates, strict=True) if rate <= slow)
             yield derived(model, hamiltonian=Terms(kept, model.dims), jumps=jumps)

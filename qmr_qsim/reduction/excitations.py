@@ -1,15 +1,10 @@
-"""The support pass: follow sparse states to the basis states they can reach, with no full matrix.
+"""The support pass: the basis states that sparse states can reach, found with no full matrix."""
 
-A basis state is the set of its (site, level) pairs that differ from a uniform background, so the
-work for each grows with its excitations rather than with the number of sites.
-"""
-
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from functools import cache, reduce
 from itertools import product
 from math import prod
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -19,80 +14,21 @@ from ..arrays import Matrix, Sparse, csr
 from ..model.model import Model, counted
 from ..model.operators import collect, dag
 from ..model.parts import InitialState
-from ..model.terms import Terms, bind
+from ..model.terms import bind
 from .factors import factors, listed
+from .kets import Ket, KetOperators
 from .step import Step
 from .tidy import tidy_model
-
-_Ket: TypeAlias = frozenset[tuple[int, int]]
-_MERGED_LEVELS = 64
-"""Terms on the same few sites are added first, so that XX + YY is seen to leave |00⟩ alone."""
-
-
-class _Product:
-    """Matrices on disjoint sites, as a map from their levels to new levels and amplitudes."""
-
-    def __init__(
-        self, parts: list[tuple[Sequence[int], Matrix]], value: complex, dims: tuple[int, ...]
-    ) -> None:
-        self.sites = [site for sites, _ in parts for site in sites]
-        self._parts = [([dims[site] for site in sites], matrix) for sites, matrix in parts]
-        self._value = value
-        self.column = cache(self._column)
-
-    def _column(self, levels: tuple[int, ...]) -> list[tuple[tuple[int, ...], complex]]:
-        found: list[tuple[tuple[int, ...], complex]] = [((), self._value)]
-        for shape, matrix in self._parts:
-            index, levels = np.ravel_multi_index(levels[: len(shape)], shape), levels[len(shape) :]
-            column = matrix[:, [index]]
-            column = (column.toarray() if sparse.issparse(column) else column).ravel()
-            (rows,) = np.nonzero(column)
-            limits.SUPPORT_LEVELS.check(len(found) * len(rows))
-            targets = np.transpose(np.unravel_index(rows, shape)).tolist()
-            steps = list(zip(targets, column[rows].tolist(), strict=True))
-            found = [((*old, *new), a * b) for old, a in found for new, b in steps]
-        return found
-
-
-class _Operators:
-    """Several operators, applied together to one basis state."""
-
-    def __init__(self, operators: Sequence[Terms], background: list[int]) -> None:
-        self.background = background
-        self.always: list[tuple[int, _Product]] = []
-        self.near: dict[int, list[tuple[int, _Product]]] = defaultdict(list)
-        for owner, operator in enumerate(operators):
-            for term in _products(operator):
-                if term.column(tuple(background[site] for site in term.sites)):
-                    self.always.append((owner, term))
-                else:
-                    for site in term.sites:
-                        self.near[site].append((owner, term))
-
-    def apply(self, ket: _Ket) -> dict[tuple[int, _Ket], complex]:
-        return collect(self._images(ket))
-
-    def _images(self, ket: _Ket) -> Iterator[tuple[tuple[int, _Ket], complex]]:
-        excited, background = dict(ket), self.background
-        near = dict.fromkeys(entry for site in sorted(excited) for entry in self.near[site])
-        for owner, term in (*self.always, *near):
-            levels = tuple(excited.get(site, background[site]) for site in term.sites)
-            for target, value in term.column(levels):
-                image = ket
-                if target != levels:
-                    pairs = (excited | dict(zip(term.sites, target, strict=True))).items()
-                    image = frozenset(pair for pair in pairs if pair[1] != background[pair[0]])
-                yield (owner, image), value
 
 
 def excitations(model: Model) -> Step | None:
     background = _background(model)
-    forward = _Operators([model.hamiltonian, *model.jumps], background)
-    backward = [_Operators([bind(dag(jump), model.dims)], background) for jump in model.jumps]
-    index: dict[_Ket, int] = {}
-    kets: list[_Ket] = []
+    forward = KetOperators([model.hamiltonian, *model.jumps], background)
+    backward = [KetOperators([bind(dag(jump), model.dims)], background) for jump in model.jumps]
+    index: dict[Ket, int] = {}
+    kets: list[Ket] = []
 
-    def place(ket: _Ket) -> int:
+    def place(ket: Ket) -> int:
         if ket not in index:
             limits.SUPPORT_LEVELS.check(len(kets) + 1)
             index[ket] = len(kets)
@@ -118,7 +54,7 @@ def excitations(model: Model) -> Step | None:
             place(end)
     if len(kets) == model.levels:
         return None
-    seen = _Operators(list(model.observables.values()), background)
+    seen = KetOperators(list(model.observables.values()), background)
     readings = [
         (owner, index[image], column, value)
         for column, ket in enumerate(kets)
@@ -126,7 +62,7 @@ def excitations(model: Model) -> Step | None:
         if image in index
     ]
 
-    def picker(labels: list[_Ket]) -> Sparse:
+    def picker(labels: list[Ket]) -> Sparse:
         columns = [k for k, ket in enumerate(labels) if ket in index]
         places = [index[labels[k]] for k in columns], columns
         return sparse.csr_array((np.ones(len(columns)), places), shape=(len(kets), len(labels)))
@@ -163,16 +99,6 @@ def excitations(model: Model) -> Step | None:
     )
 
 
-def _products(operator: Terms) -> Iterator[_Product]:
-    dims = operator.dims
-    for sites, group in operator.by_support().items():
-        if len(group.products) > 1 and sites and prod(dims[s] for s in sites) <= _MERGED_LEVELS:
-            yield _Product([(sites, group.on(sites))], 1, dims)
-        else:
-            for term, value in group.products.items():
-                yield _Product([(places, local.matrix) for places, local in term], value, dims)
-
-
 def _background(model: Model) -> list[int]:
     """Every site in the level that most sites start in."""
     _, parts = next(iter(model.states.values())).branches[0]
@@ -185,7 +111,7 @@ def _background(model: Model) -> list[int]:
 
 def _listed_branches(
     state: InitialState, background: list[int]
-) -> Iterator[tuple[list[_Ket], Sparse]]:
+) -> Iterator[tuple[list[Ket], Sparse]]:
     for weight, parts in state.branches:
         lists = [listed(part, state.dims) for part in parts]
         limits.SUPPORT_LEVELS.check(prod(len(part.levels) for part in lists))

@@ -1,4 +1,4 @@
-"""A generator as strings of one-site basis matrices, which do not depend on how sums were written."""
+"""A generator as strings of one-site basis matrices, the same however sums were written."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -49,11 +49,16 @@ def table(rows: Sequence[Mapping[Key, complex]]) -> tuple[Sparse, list[Key]]:
     return sparse.csr_array(layout, shape=(len(rows), len(keys))), list(keys)
 
 
-def fewest_jumps(jumps: Sequence[Mapping[Key, complex]]) -> list[dict[Key, complex]]:
-    """Jumps with the same dissipator, none a combination of the others."""
+def fewest_jumps(
+    jumps: Sequence[Mapping[Key, complex]], *, unmix: bool = False
+) -> list[dict[Key, complex]]:
+    """Jumps with the same dissipator, none a combination of the others.
+
+    With `unmix`, jumps that a unitary has mixed come apart again.
+    """
     if not any(jumps):
         return []
     coefficients, keys = table([jump for jump in jumps if jump])
-    rows = sparse.lil_array(independent_rows(coefficients))
+    rows = sparse.lil_array(independent_rows(coefficients, unmix=unmix))
     pairs = zip(rows.rows, rows.data, strict=True)
     return [{keys[k]: complex(v) for k, v in zip(*pair, strict=True)} for pair in pairs]

@@ -34,7 +34,10 @@ class Listed:
         """The density matrix over all basis states of its sites."""
         shape = [dims[site] for site in self.sites]
         limits.SPARSE_LEVELS.check(np.prod(shape, dtype=float))
-        index, entries = np.ravel_multi_index(self.levels.T, shape), sparse.coo_array(self.matrix)
+        index, entries = (
+            np.asarray(np.ravel_multi_index(self.levels.T, shape)),
+            sparse.coo_array(self.matrix),
+        )
         places = index[entries.row], index[entries.col]
         return sparse.csr_array((entries.data, places), shape=(np.prod(shape),) * 2)
 

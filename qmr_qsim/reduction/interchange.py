@@ -26,6 +26,9 @@ Facts: TypeAlias = list[tuple[str, Mapping[Marks, complex]]]
 EQUAL = 1e-12
 """Coefficients that differ by this share are the same number, computed in two ways."""
 _WIDE = 32
+"""A jump with more strings than this is taken to be collective."""
+_RATE_STRINGS = 300
+"""Several wide jumps may be mixtures, so their rate matrix is built up to this size."""
 
 
 class Swaps:
@@ -110,7 +113,7 @@ def interchangeable(
 
 def _without_exchange(hamiltonian: Strings) -> tuple[Strings, Strings]:
     """Take J σ·σ out of each pair of qubits, where J is the coefficient of ZZ."""
-    exchange = {s: v for s, v in hamiltonian.items() if len(s) == 2 and s[0][1] == s[1][1] == 3}
+    exchange: Strings = {s: v for s, v in hamiltonian.items() if [m for _, m in s] == [3, 3]}
     removed = [
         (((i, label), (j, label)), -value)
         for ((i, _), (j, _)), value in exchange.items()
@@ -126,7 +129,8 @@ def dissipator_facts(expansion: Expansion) -> Facts:
     another when a large set is permuted, so each must be symmetric alone.
     """
     wide = [jump for jump in expansion.jumps if len(jump) > _WIDE]
-    wide = wide if len(wide) < _WIDE / 4 else []
+    affordable = len(wide) > 1 and len(set().union(*wide)) <= _RATE_STRINGS
+    wide = wide if len(wide) < _WIDE / 4 and not affordable else []
     narrow = [jump for jump in expansion.jumps if not wide or len(jump) <= _WIDE]
     coefficients, strings = table(narrow)
     limits.TERMS.check(min(sum(len(jump) ** 2 for jump in narrow), len(strings) ** 2))

@@ -4,69 +4,85 @@ Evidence comes from the seeds' own evolution where it can, since that carries on
 Elements of an algebra found earlier carry its errors too, and each round would multiply them.
 """
 
-from collections.abc import Iterator
-from itertools import count, islice
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ..algebra.wedderburn import Algebra, decompose
-from ..arrays import Array, dense
+from ..arrays import dense
 from ..model.blocks import diagonal_blocks
-from .certificate import Side
+from .certificate import Probe, Side
+from .evidence import PATIENCE, STAGES, amplified, evolution, fills_every_block
 from .restriction import algebra_step, restricted
 from .step import LEAK, Step
 
+OWN_OPERATORS = "the model's own operators generate a smaller algebra"
 _ROUNDS = 40
+_BLURRED_ROUNDS = 2
 _CHEAP = 3e7
 """Multiplications that are worth spending on better evidence before it is known to be needed."""
-_AMPLIFIED = 30
-"""The most by which a small sample is scaled up, along with its rounding."""
+_NEWS = 1e-5
+"""A sample this far outside the algebra enlarges it without spoiling the basis."""
+_OPERATOR_ENTRIES = 4e7
+"""The most entries of the model's own operators to hold as dense samples."""
 
 
 def smallest_algebra(side: Side) -> tuple[Step | None, bool]:
     """The step if the algebra is smaller than the model's, and whether it is surely minimal."""
+    if side.of_states and fills_every_block(side):
+        return None, True
     samples = [side.mixture() for _ in range(min(2, max(1, side.seeds.shape[0])))]
-    samples.append(_amplified(side, side.moved(side.mixture())))
-    path = _evolution(side)
-    samples += islice(path, sum(8 * 4**k * side.generator.cost < _CHEAP for k in range(4)))
-    own_evidence, shapes = True, []
+    samples.append(amplified(side, side.moved(side.mixture())))
+    path, step_cost = evolution(side), 4 * side.generator.cost
+    stage = sum(2 * 4**k * step_cost < _CHEAP for k in range(4))
+    samples += islice(path, stage)
+    affordable = sum(4**k * step_cost < PATIENCE for k in range(STAGES))
+    own_evidence, shapes, blurred = True, [], 0
     for _ in range(_ROUNDS):
         blocks = [side.entries.blocks(sample) for sample in samples]
         algebra, clear = decompose(blocks, side.rng, distorted=side.of_states)
+        if not clear and stage < affordable:
+            samples.append(next(path))
+            stage += 1
+            continue
         if algebra.is_everything:
             if clear:
                 return None, own_evidence
             break
         shapes.append(sorted((c.basis.shape, c.block) for c in algebra.copies))
-        if shapes[-3:] == [shapes[-1]] * 3:
+        # States that fade out gradually could only be truncated, never reduced exactly.
+        blurred += side.of_states and not clear
+        if shapes[-3:] == [shapes[-1]] * 3 or blurred > _BLURRED_ROUNDS:
             break
-        if side.outside(algebra, seed := side.mixture()) > LEAK:
-            samples += [seed, side.mixture()]
+        if not side.holds_seeds(algebra):
+            samples += [side.mixture(), side.mixture()]
             continue
-        if not (escapes := side.escapes(algebra)):
-            if step := _checked(side, algebra, invariant=True):
+        probe = side.probe(algebra)
+        if not (escapes := side.escapes(algebra, probe)):
+            if step := _checked(side, algebra, probe):
                 return step, clear and own_evidence
             break
-        later = [next(path), _amplified(side, side.moved(side.mixture()))]
-        if news := [sample for sample in later if side.outside(algebra, sample) > 1e-5]:
+        later = [next(path), amplified(side, side.moved(side.mixture()))]
+        stage += 1
+        if news := [sample for sample in later if side.outside(algebra, sample) > _NEWS]:
             samples += news
-        elif clear and (step := _checked(side, algebra, invariant=False)):
+        elif clear and (step := _checked(side, algebra, None)):
             return step, own_evidence
         else:
-            samples += [_amplified(side, vector) for vector in escapes]
+            samples += [amplified(side, vector) for vector in escapes]
             own_evidence = False
     return _strong_symmetry(side), False
 
 
-def _checked(side: Side, algebra: Algebra, *, invariant: bool) -> Step | None:
+def _checked(side: Side, algebra: Algebra, probe: Probe | None) -> Step | None:
+    """The step, if it passes its check. An algebra that is not invariant has no `probe`."""
     reduced, algebra = restricted(side.model, side.generator, algebra)
-    leak = (side.leak if invariant else side.leak_along_paths)(algebra, reduced)
+    leak = side.leak(algebra, reduced, probe) if probe else side.leak_along_paths(algebra, reduced)
     if not leak <= LEAK:
         return None
     kind = "a distorted algebra" if side.of_states else "an algebra"
-    found = f"the evolved {side.by} stay in {kind}" + (
-        "" if invariant else " that is not invariant"
-    )
+    found = f"the evolved {side.by} stay in {kind}" + ("" if probe else " that is not invariant")
     return algebra_step("algebra", side.by, found, algebra, reduced, leak * side.generator.norm)
 
 
@@ -77,7 +93,7 @@ def _strong_symmetry(side: Side) -> Step | None:
         return None
     parts = [part for jump in generator.jumps for part in (jump, 1j * jump)]
     operators = [generator.hamiltonian, *(part + part.conj().T for part in parts)]
-    if len(operators) * side.entries.count > 4e7:
+    if len(operators) * side.entries.count > _OPERATOR_ENTRIES:
         return None
     vectors = [side.entries.vector(diagonal_blocks(m, generator.sizes)) for m in operators]
     sizes = [side.size(vector) for vector in vectors]
@@ -85,25 +101,8 @@ def _strong_symmetry(side: Side) -> Step | None:
     samples = [vector / (scale or 1) for vector, scale in zip(vectors, scales, strict=True)]
     samples += [side.mixture() for _ in range(min(8, side.seeds.shape[0]))]
     algebra, _ = decompose([list(map(dense, side.entries.blocks(s))) for s in samples], side.rng)
-    if algebra.is_everything or side.outside(algebra, side.mixture()) > LEAK:
+    if algebra.is_everything or not side.holds_seeds(algebra):
         return None
-    return None if side.escapes(algebra) else _checked(side, algebra, invariant=True)
-
-
-def _evolution(side: Side) -> Iterator[Array]:
-    """Combinations of seeds at growing times. Any polynomial in L will do, so steps are coarse."""
-    vector = side.mixture()
-    most = max(1, int(30 * _CHEAP / side.generator.cost))
-    for stage in count():
-        if stage % 2 and side.seeds.shape[0] > 1:
-            vector = (vector + side.mixture()) / 2
-        for _ in range(min(4**stage, most, 1024)):
-            term = vector
-            for order in range(1, 5):
-                term = side.moved(term) * (1.5 / order)
-                vector = vector + term
-        yield vector / max(side.size(vector), 1 / _AMPLIFIED)
-
-
-def _amplified(side: Side, vector: Array) -> Array:
-    return vector / max(side.size(vector), 1 / _AMPLIFIED)
+    probe = side.probe(algebra)
+    step = None if side.escapes(algebra, probe) else _checked(side, algebra, probe)
+    return replace(step, found=OWN_OPERATORS) if step else None

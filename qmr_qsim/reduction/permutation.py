@@ -1,7 +1,6 @@
 """The permutation pass: sets of interchangeable qubits become total spins."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import reduce
 from math import log
@@ -9,18 +8,17 @@ from math import log
 import numpy as np
 
 from .. import limits
-from ..algebra.spins import Spins, arrangements, schur_basis
+from ..algebra.spins import Spins, schur_basis
 from ..algebra.wedderburn import Algebra, Copies
-from ..arrays import Array, Matrix, Sparse, cancelling_sum, dense
+from ..arrays import Array, Matrix, Sparse, dense
 from ..errors import LimitError
 from ..model.blocks import diagonal_blocks
 from ..model.model import Model, counted
 from ..model.parts import InitialState
-from ..model.strings import String, Strings
-from .expansion import Expansion, fewest_jumps
+from ..model.strings import Strings
+from .expansion import Expansion
 from .factors import factors
 from .interchange import (
-    EQUAL,
     Facts,
     Swaps,
     dissipator_facts,
@@ -28,13 +26,11 @@ from .interchange import (
     observable_facts,
     state_facts,
 )
-from .layout import Layout, Sets, Shape
+from .layout import Layout, Sets
+from .spin_jumps import local_jumps, spin_jumps, uneven_parts
 from .spin_states import averaged_branch, is_large
 from .step import StandAside, Step
-from .tidy import FAINT, fewest_rows, pinched, tidy_model
-
-_LocalJump = dict[tuple[String, int], complex]
-"""A jump on each qubit of a set: coefficients of a string on other sites times X, Y or Z."""
+from .tidy import pinched, tidy_model
 
 
 def permutation(model: Model, expansion: Expansion, sides: Sequence[str]) -> Step:
@@ -84,7 +80,7 @@ def _sets(model: Model, expansion: Expansion, facts: Facts, qubits: list[int]) -
         tangled = {
             k
             for jump in expansion.jumps
-            for (_, counts), _ in _uneven(jump, sets)
+            for (_, counts), _ in uneven_parts(jump, sets)
             for k, _ in counts
             if len(counts) > 1 or sum(counts[0][1]) > 1
         }
@@ -105,59 +101,9 @@ def _one_large_factor(model: Model, sites: list[int], sets: Sets) -> list[list[i
     return [sites]
 
 
-def _uneven(jump: Strings, sets: Sets) -> Iterator[tuple[Shape, Strings]]:
-    """The parts of a jump that change under some permutation."""
-    parts: dict[Shape, Strings] = defaultdict(dict)
-    for string, value in jump.items():
-        parts[sets.shape(string)][string] = value
-    for shape, part in parts.items():
-        first = next(iter(part.values()))
-        places = np.prod([arrangements(len(sets.sets[k]), c) for k, c in shape[1]], dtype=object)
-        if len(part) != places or any(abs(v - first) > EQUAL * abs(v) for v in part.values()):
-            yield shape, part
-
-
-def _local_jumps(expansion: Expansion, sets: Sets) -> dict[int, list[_LocalJump]]:
-    """For each set, the jumps that act on each of its qubits alike, beyond collective ones.
-
-    Their rate matrix is what the dissipator has on one qubit, less what it has across two.
-    """
-    rows: dict[int, list[dict[tuple[String, int], dict[int, complex]]]] = defaultdict(list)
-    for jump in expansion.jumps:
-        columns: dict[int, dict[tuple[String, int], dict[int, complex]]] = defaultdict(dict)
-        for (rest, ((k, counts),)), part in _uneven(jump, sets):
-            places = {s: v for string, v in part.items() for s, _ in string if s in sets.home}
-            columns[k][rest, counts.index(1)] = places
-        for k, found in columns.items():
-            rows[k].append(found)
-    jumps = {}
-    for k, members in rows.items():
-        n, centred = len(sets.sets[k]), []
-        for member in members:
-            sites = sorted({site for column in member.values() for site in column})
-            values = np.array([[column.get(s, 0) for column in member.values()] for s in sites])
-            mean = values.sum(axis=0) / n
-            spread = np.vstack([values - mean, np.sqrt(n - len(sites)) * mean]) / np.sqrt(n - 1)
-            for row in fewest_rows(spread.astype(complex), FAINT * np.abs(spread).max()).tolist():
-                centred.append({key: v for key, v in zip(member, row, strict=True) if v})
-        jumps[k] = fewest_jumps(centred)
-    return jumps
-
-
-def _jumps(
-    expansion: Expansion, local: dict[int, list[_LocalJump]], layout: Layout
-) -> Iterator[Sparse]:
-    yield from map(layout.operator, fewest_jumps([*map(layout.sets.averaged, expansion.jumps)]))
-    for k, jumps in local.items():
-        for vector in layout.spins[k].local_jumps():
-            for jump in jumps:
-                parts = [layout.joined({rest: v}, {k: vector[a]}) for (rest, a), v in jump.items()]
-                yield cancelling_sum(parts, layout.levels)
-
-
 def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequence[str]) -> Step:
     limits.SPARSE_LEVELS.check(sets.other_levels * np.prod([len(s) + 1.0 for s in sets.sets]))
-    local = _local_jumps(expansion, sets)
+    local = local_jumps(expansion, sets)
     branches = {
         name: [(weight, averaged_branch(parts, sets)) for weight, parts in state.branches]
         for name, state in model.states.items()
@@ -190,7 +136,7 @@ def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequen
         model,
         sizes,
         operator(expansion.hamiltonian),
-        list(map(ordered, _jumps(expansion, local, layout))),
+        list(map(ordered, spin_jumps(expansion, local, layout))),
         {name: operator(observable.strings) for name, observable in model.observables.items()},
         {n: ordered(sum(p * j.on(spaces).matrix for p, j in b)) for n, b in branches.items()},
     )

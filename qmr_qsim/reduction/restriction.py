@@ -173,7 +173,7 @@ def _real_lead(jump: Array) -> Array:
 
 
 def _hermitian(matrix: Array) -> Array:
-    return np.asarray(matrix + adjoint(matrix)) / 2
+    return np.asarray((matrix + adjoint(matrix)) / 2)
 
 
 def _dusted(matrix: Array, scale: float) -> Array:

@@ -26,7 +26,7 @@ _REBUILT = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction:
-    """`model` has the same observable and state names as `full`, and the same expectation values."""
+    """`model` has the observable and state names of `full`, and the same expectation values."""
 
     full: Model
     _steps: tuple[Step, ...]
@@ -62,7 +62,7 @@ class Reduction:
 
     @property
     def leak(self) -> float:
-        """The measured rate at which the two dynamics part. Times a time, it estimates the error."""
+        """The measured rate at which the dynamics part. Times a time, it estimates the error."""
         return self.model.leak - self.full.leak
 
     @property
@@ -111,10 +111,8 @@ class Reduction:
         return derived(self.model, states=reduced)
 
     def __repr__(self) -> str:
-        return (
-            f"<Reduction: {counted(self.full.levels, 'level')} → blocks {block_summary(self.blocks)}"
-            f"{'' if self.minimal else ', perhaps not minimal'}>"
-        )
+        blocks = block_summary(self.blocks) + ("" if self.minimal else ", perhaps not minimal")
+        return f"<Reduction: {counted(self.full.levels, 'level')} → blocks {blocks}>"
 
     def _reduced(self, state: InitialState) -> InitialState:
         for step in self._steps:

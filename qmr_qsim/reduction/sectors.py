@@ -29,8 +29,12 @@ def reachable_levels(model: Model, generator: Liouvillian) -> Step | None:
 def sectors(model: Model, generator: Liouvillian, by: str) -> Step | None:
     """The finest sets of levels between which coherences are never seen, or never made."""
     seeds = model.observables if by == "observables" else model.states
+    if generator.drift.count_nonzero() == generator.entries.count:
+        return None
     edges = [generator.drift.nonzero(), *(seed.sparse().nonzero() for seed in seeds.values())]
     count, labels = _connected(edges, model.levels)
+    if count == len(model.blocks):
+        return None
     moves = [jump.nonzero()[:: 1 if by == "observables" else -1] for jump in generator.jumps]
     while True:
         # A jump must enter a sector from just one other, or leave it for just one other.

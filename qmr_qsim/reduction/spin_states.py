@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from math import comb, log, prod, sqrt
 
@@ -17,77 +16,17 @@ from scipy.special import gammaln
 
 from .. import limits
 from ..algebra.spins import Spins, averaged_unit
-from ..arrays import Array, Sparse, adjoint, csr, dense, identity
+from ..arrays import Array, Sparse, adjoint, csr, dense
 from ..dynamics.solver import groups
 from ..model.blocks import joined
 from ..model.parts import Dicke, Gibbs, Part
 from .factors import Factor, Listed, factors, listed
 from .interchange import Swaps
+from .joint import WEIGHTLESS, Joint
 from .layout import Layout, Sets, kron
 
 SMALL_FACTOR = 4
 """A factor with up to this many qubits in sets joins them one by one. A set takes one larger."""
-_WEIGHTLESS = 1e-17
-"""A spin whose weight is below the rounding of the total is left out."""
-
-
-@dataclass(eq=False)
-class Joint:
-    """A density matrix on plain sites, followed by the spins of what has joined each set."""
-
-    matrix: Sparse
-    sites: dict[int, int]
-    """The number of levels of each."""
-    spins: dict[int, Spins]
-
-    @property
-    def shape(self) -> list[int]:
-        return [*self.sites.values(), *(space.levels for space in self.spins.values())]
-
-    def ordered(self, sites: Sequence[int], sets: Sequence[int]) -> Joint:
-        old = [*self.sites, *(-1 - k for k in self.spins)]
-        matrix = _transposed(self.matrix, self.shape, old, [*sites, *(-1 - k for k in sets)])
-        return Joint(matrix, {s: self.sites[s] for s in sites}, {k: self.spins[k] for k in sets})
-
-    def times(self, other: Joint) -> Joint:
-        axes = [[*joint.sites, *(-1 - k for k in joint.spins)] for joint in (self, other)]
-        sites, spins = self.sites | other.sites, self.spins | other.spins
-        matrix, new = kron([self.matrix, other.matrix]), [*sites, *(-1 - k for k in spins)]
-        return Joint(
-            _transposed(matrix, self.shape + other.shape, axes[0] + axes[1], new), sites, spins
-        )
-
-    def absorb(self, site: int, k: int) -> Joint:
-        sites = {s: size for s, size in self.sites.items() if s != site}
-        spins = {key: space for key, space in self.spins.items() if key != k}
-        old = [*self.sites, *(-1 - key for key in self.spins)]
-        new = [*sites, *(-1 - key for key in (*spins, k)), site]
-        matrix = _transposed(self.matrix, self.shape, old, new)
-        larger, kraus = self.spins[k].with_qubit()
-        others = identity(matrix.shape[0] // (2 * self.spins[k].levels))
-        matrix = sum(a @ matrix @ adjoint(a) for a in (kron([others, part]) for part in kraus))
-        return Joint(matrix, sites, spins | {k: larger}).trimmed()
-
-    def trimmed(self) -> Joint:
-        sizes = abs(self.matrix).sum(axis=0) + abs(self.matrix).sum(axis=1)
-        sizes, spaces = sizes.reshape(self.shape), []
-        for axis, space in enumerate(self.spins.values(), len(self.sites)):
-            weights = np.bincount(
-                space.k, np.moveaxis(sizes, axis, 0).reshape(space.levels, -1).sum(1)
-            )
-            spaces.append(Spins(space.n, np.flatnonzero(weights >= _WEIGHTLESS * weights.max())))
-        return self.on(spaces)
-
-    def on(self, spaces: Sequence[Spins]) -> Joint:
-        """The same state on other choices of spins."""
-        pairs = list(zip(self.spins.values(), spaces, strict=True))
-        if all(np.array_equal(old.blocks, new.blocks) for old, new in pairs):
-            return self
-        moves = [old.moved(np.ones(old.levels), old.k, old.ones, new) for old, new in pairs]
-        move = kron([identity(prod(self.sites.values())), *moves])
-        return Joint(
-            move @ self.matrix @ move.T, self.sites, dict(zip(self.spins, spaces, strict=True))
-        )
 
 
 def is_large(factor: Factor, sets: Sets) -> bool:
@@ -124,15 +63,6 @@ def averaged_branch(parts: Sequence[Part], sets: Sets) -> Joint:
     return total.ordered(sets.others, range(len(sets.sets)))
 
 
-def _transposed(matrix: Sparse, shape: list[int], old: list[int], new: list[int]) -> Sparse:
-    kept = [axis for axis, size in zip(old, shape, strict=True) if size > 1]
-    axes = [kept.index(axis) for axis in new if axis in kept]
-    if axes == sorted(axes):
-        return matrix
-    order = np.arange(prod(shape)).reshape([s for s in shape if s > 1]).transpose(axes).ravel()
-    return matrix[order][:, order]
-
-
 def _product_state(singles: list[Listed]) -> tuple[list[Listed], Sparse, Spins]:
     """The most qubits that have a closed form together: the diagonal ones, or equal ones."""
     kinds: dict[bytes, list[Listed]] = defaultdict(list, {b"": []})
@@ -163,13 +93,13 @@ def _diagonal(populations: list[Array]) -> tuple[Sparse, Spins]:
     for pair in populations:
         offset += not pair[0]
         chances = np.convolve(chances, pair[pair != 0])
-    ones = offset + np.flatnonzero(chances > _WEIGHTLESS * chances.max() / len(chances))
+    ones = offset + np.flatnonzero(chances > WEIGHTLESS * chances.max() / len(chances))
     k = np.arange(np.minimum(ones, n - ones).max() + 1)[:, None]
     ratio = (gammaln(ones + 1) - gammaln(k + 1)) + (gammaln(n - ones + 1) - gammaln(n - k + 1))
     ratio = np.where(k <= np.minimum(ones, n - ones), ratio, -np.inf)
     table = np.exp(ratio) * (n - 2 * k + 1) / (n - k + 1)
     table *= chances[ones - offset] / table.sum(axis=0)
-    (blocks,) = np.nonzero(table.sum(axis=1) > _WEIGHTLESS * table.sum())
+    (blocks,) = np.nonzero(table.sum(axis=1) > WEIGHTLESS * table.sum())
     limits.SPARSE_LEVELS.check((n - 2 * blocks + 1).sum())
     space = Spins(n, blocks)
     index = space.index(*np.broadcast_arrays(k, ones))

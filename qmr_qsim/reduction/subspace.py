@@ -19,6 +19,25 @@ _NEW = LEAK / 3
 """A direction is new if this much of a unit vector's image lies along it."""
 _OCCUPIED = 1e-14
 """Smaller eigenvalues of a state are rounding."""
+_GAP = 1e4
+"""What is kept must exceed what is dropped by this factor. Otherwise it would be a truncation."""
+
+
+class _Cut:
+    """Tells new directions from rounding, and remembers how close the two came."""
+
+    def __init__(self) -> None:
+        self.least_kept, self.most_dropped = 1.0, 0.0
+
+    def keeps(self, values: Array) -> Array:
+        kept = values > _NEW
+        self.least_kept = values[kept].min(initial=self.least_kept)
+        self.most_dropped = values[~kept].max(initial=self.most_dropped)
+        return kept
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.least_kept > _GAP * self.most_dropped
 
 
 def support(side: Side) -> Step | None:
@@ -30,6 +49,7 @@ def support(side: Side) -> Step | None:
     moves = {block: [(block, generator.drift[block] / norm)] for block in linked}
     for (target, source), pieces in generator.pieces.items():
         moves[source] += [(target, piece / frobenius(piece)) for piece in pieces]
+    cut = _Cut()
     fresh = {block: bases[block] for block in linked if bases[block].size}
     while fresh:
         images: dict[int, list[Array]] = {}
@@ -38,22 +58,23 @@ def support(side: Side) -> Step | None:
                 if bases[target].shape[1] < len(bases[target]):
                     images.setdefault(target, []).append(operator @ vectors)
         fresh = {}
-        for target, found in images.items():
-            if (new := _new_directions(bases[target], np.hstack(found))).size:
+        for target, parts in images.items():
+            if (new := _new_directions(bases[target], np.hstack(parts), cut)).size:
                 fresh[target], bases[target] = new, np.hstack([bases[target], new])
     for block, basis in enumerate(bases):
         if block not in linked and 0 < basis.shape[1] < len(basis):
-            bases[block] = _closed_support(dense(generator.hamiltonian[block]) / norm, basis)
+            bases[block] = _closed_support(dense(generator.hamiltonian[block]) / norm, basis, cut)
     levels = sum(basis.shape[1] for basis in bases)
-    if levels == model.levels:
+    if levels == model.levels or not cut.is_sharp:
         return None
     kept = sorted(((k, b) for k, b in enumerate(bases) if b.size), key=lambda p: -p[1].shape[1])
     copies = [Copies(new, old, basis[:, None], 1.0) for new, (old, basis) in enumerate(kept)]
     algebra = Algebra(model.blocks, copies)
-    if side.outside(algebra, side.mixture()) > LEAK or side.escapes(algebra):
+    probe = side.probe(algebra)
+    if not side.holds_seeds(algebra) or side.escapes(algebra, probe):
         return None
     reduced, algebra = restricted(model, side.generator, algebra)
-    if not (leak := side.leak(algebra, reduced)) <= LEAK:
+    if not (leak := side.leak(algebra, reduced, probe)) <= LEAK:
         return None
     found = f"the states stay in a subspace of {counted(levels, 'level')}"
     return algebra_step("subspace", "states", found, algebra, reduced, leak * side.generator.norm)
@@ -64,17 +85,17 @@ def _range(state: Array) -> Array:
     return vectors[:, weights > _OCCUPIED * weights[-1]]
 
 
-def _new_directions(basis: Array, vectors: Array) -> Array:
+def _new_directions(basis: Array, vectors: Array, cut: _Cut) -> Array:
     left, values, _ = np.linalg.svd(vectors - basis @ (adjoint(basis) @ vectors), False)
-    new = left[:, values > _NEW][:, : len(basis) - basis.shape[1]]
+    new = left[:, cut.keeps(values)][:, : len(basis) - basis.shape[1]]
     return np.linalg.qr(new - basis @ (adjoint(basis) @ new))[0]
 
 
-def _closed_support(hamiltonian: Array, start: Array) -> Array:
+def _closed_support(hamiltonian: Array, start: Array, cut: _Cut) -> Array:
     """With no jumps, each eigenspace keeps its own part of the states, and no errors build up."""
     energies, vectors = np.linalg.eigh(hamiltonian)
     parts = []
     for group in groups(runs(energies[:, None], _NEW / 10)):
         left, values, _ = np.linalg.svd(adjoint(vectors[:, group]) @ start, False)
-        parts.append(vectors[:, group] @ left[:, values > _NEW])
+        parts.append(vectors[:, group] @ left[:, cut.keeps(values)])
     return np.hstack(parts)

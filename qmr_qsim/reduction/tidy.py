@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, Matrix, Sparse, csr
+from ..arrays import ROUNDING, Array, Matrix, Sparse, csr
 from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.solver import groups
 from ..model.model import Model, block_model
@@ -17,6 +17,10 @@ from .step import Step
 
 FAINT = 1e-8
 """A jump this small beside another adds a rate below the other's rounding."""
+_LOST = 1e-15
+"""An SVD cannot resolve a singular value this small beside the largest."""
+_SVD_WORK = 1e9
+"""Jumps that would take more multiplications than this to compress stay as they are."""
 
 
 def tidy_model(
@@ -80,22 +84,27 @@ def mapped_model(
     )
 
 
-def fewest_rows(rows: Array, floor: float) -> Array:
-    """Rows with the same Σ |row⟩⟨row|, leaving out singular values up to `floor`."""
+def fewest_rows(rows: Array, floor: float, *, unmix: bool = False) -> Array:
+    """Rows with the same Σ |row⟩⟨row|, leaving out singular values up to `floor`.
+
+    Independent rows stay as they are, unless `unmix` finds sparser ones.
+    """
     _, values, right = np.linalg.svd(rows, full_matrices=False)
     kept = values > floor
-    if kept.sum() == len(rows):
+    if kept.sum() == len(rows) and not unmix:
         return rows
     if not kept.any():
         return rows[:0]
     # An SVD mixes rows of equal size at random. A pivoted QR takes sparse ones apart again.
     triangle, order = qr(values[kept, None] * right[kept], mode="r", pivoting=True)
     triangle *= np.exp(-1j * np.angle(np.diagonal(triangle)))[:, None]
-    triangle[np.abs(triangle) < 1e-14 * np.abs(triangle).max(axis=1, keepdims=True)] = 0
+    triangle[np.abs(triangle) < ROUNDING * np.abs(triangle).max(axis=1, keepdims=True)] = 0
+    if len(triangle) == len(rows) and np.count_nonzero(triangle) >= np.count_nonzero(rows):
+        return rows
     return np.asarray(triangle[:, np.argsort(order)])
 
 
-def independent_rows(rows: Sparse) -> Sparse:
+def independent_rows(rows: Sparse, *, unmix: bool = False) -> Sparse:
     """`fewest_rows` for each set of sparse rows that share columns."""
     count = rows.shape[0]
     pattern = sparse.csr_array(rows != 0)
@@ -106,14 +115,14 @@ def independent_rows(rows: Sparse) -> Sparse:
     for members in (others[group] for group in groups(labels[others])):
         spans = [slice(rows.indptr[row], rows.indptr[row + 1]) for row in members]
         used = np.unique(np.concatenate([rows.indices[span] for span in spans]))
-        if len(members) ** 2 * len(used) > 1e9:
+        if len(members) ** 2 * len(used) > _SVD_WORK:
             alone[members] = True
             continue
         table = np.zeros((len(members), len(used)), dtype=complex)
         for row, span in zip(table, spans, strict=True):
             row[np.searchsorted(used, rows.indices[span])] = rows.data[span]
         norms = np.linalg.norm(table, axis=1)
-        for row in fewest_rows(table, max(FAINT * norms.min(), 1e-15 * norms.max())):
+        for row in fewest_rows(table, max(FAINT * norms.min(), _LOST * norms.max()), unmix=unmix):
             data.append(row[row != 0])
             columns.append(used[row != 0])
             lengths.append(len(data[-1]))

@@ -1,0 +1,131 @@
+"""The state of a search for a smaller model, and the passes that work on matrices."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+import numpy as np
+
+from .. import limits
+from ..dynamics.liouvillian import Liouvillian
+from ..errors import LimitError
+from ..model.model import Model, counted, derived
+from ..progress import announce
+from .certificate import Side
+from .chains import lumping
+from .numerical import OWN_OPERATORS, smallest_algebra
+from .sectors import reachable_levels, sectors
+from .step import StandAside, Step
+from .subspace import support
+
+_NUMERICAL_BLOCKS = 3000
+
+Pass = tuple[str, Callable[[], Step | None]]
+
+
+class _Seen:
+    """The two orders often reach the same model, which is then worked on once."""
+
+    def __init__(self) -> None:
+        self._generators: dict[Model, Callable[[], Liouvillian]] = {}
+
+    def twin(self, model: Model) -> tuple[Model, Callable[[], Liouvillian]]:
+        model = next((other for other in self._generators if _equal(model, other)), model)
+        return model, self._generators.setdefault(model, cache(partial(Liouvillian.of, model)))
+
+
+def _equal(first: Model, second: Model) -> bool:
+    if first is second:
+        return True
+    models = first, second
+    if len({(m.dims, m.blocks, len(m.jumps), m.leak) for m in models}) > 1:
+        return False
+    parts = ([m.hamiltonian, *m.jumps, *m.observables.values(), *m.states.values()] for m in models)
+    return not any((a.sparse() != b.sparse()).nnz for a, b in zip(*parts, strict=True))
+
+
+@dataclass
+class Search:
+    model: Model
+    rng: np.random.Generator
+    steps: list[Step] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict)
+    """Why each structural pass stood aside."""
+    doubts: dict[str, str] = field(default_factory=dict)
+    """Why the result may be larger than minimal."""
+    known: dict[tuple[Model, str, bool], tuple[Step | None, str]] = field(default_factory=dict)
+    seen: _Seen = field(default_factory=_Seen)
+
+    def branch(self) -> "Search":
+        return replace(self, steps=list(self.steps), doubts=dict(self.doubts))
+
+    def advance(self, passes: Iterator[Pass]) -> bool:
+        for name, attempt in passes:
+            announce(f"Reducing {counted(self.model.levels, 'level')}: {name}")
+            try:
+                self.reasons[name] = "it leaves the model as large as it is"
+                if step := attempt():
+                    self.take(step)
+                    return True
+            except (StandAside, LimitError) as reason:
+                self.reasons[name] = str(reason)
+        return False
+
+    def take(self, step: Step) -> None:
+        if step.model.leak != (leak := self.model.leak + step.leak):
+            vars(step)["model"] = derived(step.model, leak=leak)
+        self.model = step.model
+        self.steps.append(step)
+
+    def alternate(self, sides: Sequence[str], *, numerical: bool = True) -> "Search":
+        idle = 0
+        while idle < len(sides):
+            by, *others = sides
+            sides, idle = [*others, by], idle + 1
+            while True:
+                model, generator = self.seen.twin(self.model)
+                key = model, by, numerical
+                if key not in self.known:
+                    self.known[key] = _on_matrices(model, generator, by, numerical, self.rng)
+                step, doubt = self.known[key]
+                if numerical:
+                    self.doubts.pop(f"by {by}", None)
+                    # A basis found from weak evidence can hide structure from all later passes.
+                    blurred = step and step.name == "algebra" and step.found != OWN_OPERATORS
+                    place = "algebra" if blurred else f"by {by}"
+                    self.doubts |= {place: doubt} if doubt else {}
+                if step:
+                    self.take(step)
+                    idle = 1
+                if not step or (step.name in ("algebra", "lumping") and not doubt):
+                    break
+        return self
+
+
+def _on_matrices(
+    model: Model,
+    built: Callable[[], Liouvillian],
+    by: str,
+    numerical: bool,
+    rng: np.random.Generator,
+) -> tuple[Step | None, str]:
+    """The first pass of one kind that shrinks the model, and any doubt that it is minimal."""
+    announce(f"Reducing {counted(model.levels, 'level')} by {by}")
+    try:
+        generator = built()
+        step = reachable_levels(model, generator) if by == "states" else None
+        if (step := step or sectors(model, generator, by)) or not numerical or model.levels == 1:
+            return step, ""
+        if max(model.blocks) == 1:
+            return lumping(model, generator, by, rng), ""
+        limits.NUMERICAL_LEVELS.check(max(model.blocks))
+        limits.SOLVER_ENTRIES.check(generator.entries.count)
+        if len(model.blocks) > _NUMERICAL_BLOCKS:
+            raise StandAside(f"{len(model.blocks):,} blocks are too many to compare")
+        side = Side(model, generator, by, rng)
+        if by == "states" and (step := support(side)):
+            return step, ""
+        step, sure = smallest_algebra(side)
+    except (StandAside, LimitError) as reason:
+        return None, str(reason)
+    return step, "" if sure else "some couplings or weights are too small to tell from rounding"

@@ -1,0 +1,69 @@
+"""A dissipator that permutations leave alone, as collective jumps and jumps between spins."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..algebra.spins import arrangements
+from ..arrays import Sparse, cancelling_sum
+from ..model.strings import String, Strings
+from .expansion import Expansion, fewest_jumps
+from .interchange import (
+    EQUAL,
+)
+from .layout import Layout, Sets, Shape
+from .tidy import FAINT, fewest_rows
+
+LocalJump = dict[tuple[String, int], complex]
+"""A jump on each qubit of a set: coefficients of a string on other sites times X, Y or Z."""
+
+
+def uneven_parts(jump: Strings, sets: Sets) -> Iterator[tuple[Shape, Strings]]:
+    """The parts of a jump that change under some permutation."""
+    parts: dict[Shape, Strings] = defaultdict(dict)
+    for string, value in jump.items():
+        parts[sets.shape(string)][string] = value
+    for shape, part in parts.items():
+        first = next(iter(part.values()))
+        places = np.prod([arrangements(len(sets.sets[k]), c) for k, c in shape[1]], dtype=object)
+        if len(part) != places or any(abs(v - first) > EQUAL * abs(v) for v in part.values()):
+            yield shape, part
+
+
+def local_jumps(expansion: Expansion, sets: Sets) -> dict[int, list[LocalJump]]:
+    """For each set, the jumps that act on each of its qubits alike, beyond collective ones.
+
+    Their rate matrix is what the dissipator has on one qubit, less what it has across two.
+    """
+    rows: dict[int, list[dict[tuple[String, int], dict[int, complex]]]] = defaultdict(list)
+    for jump in expansion.jumps:
+        columns: dict[int, dict[tuple[String, int], dict[int, complex]]] = defaultdict(dict)
+        for (rest, ((k, counts),)), part in uneven_parts(jump, sets):
+            places = {s: v for string, v in part.items() for s, _ in string if s in sets.home}
+            columns[k][rest, counts.index(1)] = places
+        for k, found in columns.items():
+            rows[k].append(found)
+    jumps = {}
+    for k, members in rows.items():
+        n, centred = len(sets.sets[k]), []
+        for member in members:
+            sites = sorted({site for column in member.values() for site in column})
+            values = np.array([[column.get(s, 0) for column in member.values()] for s in sites])
+            mean = values.sum(axis=0) / n
+            spread = np.vstack([values - mean, np.sqrt(n - len(sites)) * mean]) / np.sqrt(n - 1)
+            for row in fewest_rows(spread.astype(complex), FAINT * np.abs(spread).max()).tolist():
+                centred.append({key: v for key, v in zip(member, row, strict=True) if v})
+        jumps[k] = fewest_jumps(centred)
+    return jumps
+
+
+def spin_jumps(
+    expansion: Expansion, local: dict[int, list[LocalJump]], layout: Layout
+) -> Iterator[Sparse]:
+    yield from map(layout.operator, fewest_jumps([*map(layout.sets.averaged, expansion.jumps)]))
+    for k, jumps in local.items():
+        for vector in layout.spins[k].local_jumps():
+            for jump in jumps:
+                parts = [layout.joined({rest: v}, {k: vector[a]}) for (rest, a), v in jump.items()]
+                yield cancelling_sum(parts, layout.levels)
