@@ -1,0 +1,139 @@
+"""The modes of a sparse generator of norm about 1 that decay slowest, or not at all."""
+
+from math import inf
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+
+from .. import limits
+from ..arrays import Array, Sparse
+from ..errors import AccuracyError, LimitError
+
+_ZERO = 1e-13
+"""Rates below this share of the fastest are what rounding leaves of 0."""
+_CLEAR = 1e3
+"""A rate must be this many times larger still, or a result that rests on it is mostly rounding."""
+_DENSE_NULL, _DENSE_SPECTRUM = 300, 1000
+"""Sizes up to which dense factorisations are the faster."""
+_SHIFT = 1e-12
+"""Makes the generator invertible, and lies a hundred times below any rate that is accepted."""
+_MOST_MODES = 256
+_BAND_WORK = 3e12
+"""Size × bandwidth² of a sparse factorisation that takes a minute or two."""
+_ARNOLDI_WORK = 5e10
+_ARNOLDI_TOLERANCE = 1e-12
+_REPEATABLE = 1e-4
+"""The gap must come out again to this share. Rounding moves a triple eigenvalue by 1e-5."""
+
+
+class Resolution:
+    """Tells rates from rounding, and refuses those in between."""
+
+    def __init__(self, leak: float) -> None:
+        self.zero = _ZERO + 10 * leak
+
+    def nonzero(self, rates: Array) -> Array:
+        moving = rates > self.zero
+        if (unclear := rates[moving & (rates < _CLEAR * self.zero)]).size:
+            raise self.unresolved(unclear.min())
+        return moving
+
+    def slowest(self, rates: Array) -> float:
+        return float(rates[self.nonzero(rates)].min(initial=inf))
+
+    def unresolved(self, rate: float) -> AccuracyError:
+        return AccuracyError(
+            f"a process is {1 / rate:.0e} times slower than the fastest, which is too near to "
+            "rounding to settle the long-time limit. Use a rotating frame, or leave it out."
+        )
+
+
+def null_spaces(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array]:
+    """Orthonormal columns for the conserved quantities, and for the steady states."""
+    size = matrix.shape[0]
+    if size > _DENSE_NULL and (found := _by_inverse_iteration(matrix, resolution)):
+        return found
+    limits.LINEAR_DIMENSION.check(
+        size, f"There are over {_MOST_MODES} steady states. Reduce first."
+    )
+    left, values, right = np.linalg.svd(matrix.toarray())
+    null = ~resolution.nonzero(values)
+    return left[:, null], right[null].T
+
+
+def _by_inverse_iteration(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array] | None:
+    size, rng = matrix.shape[0], np.random.default_rng(0)
+    places = np.argsort(reverse_cuthill_mckee(matrix))
+    rows, columns = matrix.nonzero()
+    if size * float(np.abs(places[rows] - places[columns]).max()) ** 2 > _BAND_WORK:
+        raise LimitError(
+            f"{size:,} entries of the density matrix are coupled too widely to solve for the "
+            "steady state. Reduce the model first, or simulate it to a long time."
+        )
+    shifted = sparse.csc_array(matrix - _SHIFT * sparse.eye_array(size))
+    factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+
+    def null_space(width: int, side: str) -> Array:
+        block = rng.normal(size=(size, width))
+        for _ in range(6):
+            block = np.linalg.qr(factors.solve(block, trans=side))[0]
+        image = (matrix.T if side == "T" else matrix) @ block
+        _, values, turn = np.linalg.svd(image, full_matrices=False)
+        return np.asarray(block @ turn[~resolution.nonzero(values)].T)
+
+    for width in (4, 32, _MOST_MODES):
+        if (right := null_space(width, "N")).shape[1] < width:
+            if (left := null_space(width, "T")).shape != right.shape:
+                raise AccuracyError("the steady states could not be told from the slowest decay.")
+            return left, right
+    return None
+
+
+def slowest_decay(matrix: Sparse, resolution: Resolution, known: float) -> float:
+    """The least rate of decay above 0, or infinity. Only rates below `known` are checked."""
+    size = matrix.shape[0]
+    if size > _DENSE_SPECTRUM:
+        if rate := _by_arnoldi(matrix, resolution):
+            return rate
+        limits.LINEAR_DIMENSION.check(size, "Sparse iteration did not find the gap. Reduce first.")
+    square = matrix.toarray()
+    rate = resolution.slowest(-np.linalg.eigvals(square).real)
+    if rate < known * (1 - _REPEATABLE**2):
+        order = np.random.default_rng(0).permutation(size)
+        again = resolution.slowest(-np.linalg.eigvals(square.T[order][:, order]).real)
+        if not abs(again - rate) <= _REPEATABLE * rate:
+            raise AccuracyError("the gap is too sensitive to rounding: two computations disagree.")
+    return rate
+
+
+def _by_arnoldi(matrix: Sparse, resolution: Resolution) -> float | None:
+    """The largest eigenvalues of e^(At). Those of A nearest 0 would miss modes that turn fast."""
+    step, steps, terms = 4 / float(abs(matrix).sum(axis=0).max()), 5, 32
+
+    def advance(vector: Array) -> Array:
+        for _ in range(steps):
+            term = vector
+            for order in range(1, terms):
+                term = (matrix @ term) * (step / order)
+                vector = vector + term
+        return vector
+
+    propagator = LinearOperator(matrix.shape, advance, dtype=float)
+    start = np.random.default_rng(0).normal(size=matrix.shape[0])
+    work = min(_ARNOLDI_WORK, matrix.shape[0] ** 3)
+    for count in (8, 48):
+        width = 3 * count + 16
+        restarts = int(work / (width * steps * terms * (matrix.nnz + 5000)))
+        if not restarts:
+            break
+        try:
+            values, _ = eigs(
+                propagator, count, v0=start, ncv=width, maxiter=restarts, tol=_ARNOLDI_TOLERANCE
+            )
+        except ArpackError:
+            break
+        if (rate := resolution.slowest(-np.log(np.abs(values)) / (step * steps))) < inf:
+            return rate
+    return None

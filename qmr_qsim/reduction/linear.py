@@ -1,0 +1,218 @@
+"""The smallest linear model dx/dt = F x, y = C x with a Lindblad model's expectation values."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import Array, Matrix, largest
+from ..dynamics.propagation import propagate
+from ..dynamics.simulation import Series, require_model
+from ..errors import AccuracyError, InputError, LimitError
+from ..model.model import Model, checked_times, counted
+from ..progress import announce
+from .linear_bound import exact_systems, largest_basis, lower_bound
+from .linear_spaces import krylov_rows, seen_rows
+from .linear_systems import System, entry_system, slowest_rate, string_system
+from .loop import reduce
+from .step import LEAK
+
+_ACCURACY = 1e-8
+"""Outputs must agree to this share of each observable's largest entry."""
+_DRIFT = 1e-14
+"""What rounding adds to that for each period of the fastest motion."""
+_NOTICEABLE = 1e-6
+"""An estimated error above this is told to the user."""
+_CLOSED = 1e-12
+"""An Arnoldi residual below this is rounding."""
+_SPECTRAL = 1500
+"""Above this size, a Schur form is taken only of what Arnoldi's method leaves."""
+_SMALL = 1000
+"""Up to this size a system is too quick to be worth a search for a smaller one."""
+_CHECKED_STATES = 3
+_CHECK_WORK = 3e10
+"""Multiplications that a check at a long time may take."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearModel:
+    """dx/dt = F x with x(0) = x0[state]. Row k of C x is the value of `observables[k]`."""
+
+    F: Array
+    C: Array
+    x0: dict[str, Array]
+    observables: tuple[str, ...]
+    proved: bool
+    """Whether a rank over a prime field rules out any smaller model. If not, that is numerical."""
+    _times: Array | None = None
+    _leak: float = 0.0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.F)
+
+    def simulate(self, times: Iterable[float] | None = None) -> Series:
+        """C e^(Ft) x0 for each state, by default at the times of the model that it came from."""
+        if not self.x0:
+            raise InputError(
+                "states: the model has no initial state, so there is nothing to evolve."
+            )
+        times = checked_times(times, self._times)
+        distinct, order = np.unique(times, return_inverse=True)
+        if (drift := self._leak * distinct[-1]) > _NOTICEABLE:
+            message = f"by time {distinct[-1]:.3g}, rounding may have moved values by {drift:.0e}."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        values = _outputs(self.F, self.C, np.array(list(self.x0.values())), distinct)[:, :, order]
+        named = (dict(zip(self.observables, rows, strict=True)) for rows in values)
+        return Series(times, dict(zip(self.x0, named, strict=True)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<LinearModel: dimension {self.dimension:,} "
+            f"({'proved minimal' if self.proved else 'numerical'}), "
+            f"{counted(len(self.observables), 'observable')}, {counted(len(self.x0), 'state')}>"
+        )
+
+
+def linear_model(model: Model, by: str = "both") -> LinearModel:
+    """The smallest real (F, C, x₀) with tr(O ρ(t)) = C e^(Ft) x₀. It need not be a quantum model.
+
+    `by="observables"` spans the evolved observables, `by="states"` the evolved states, and
+    `by="both"` keeps only what is both reached and seen.
+
+    >>> import qmr_qsim as qq
+    >>> qq.linear_model(qq.load("examples/xxz_chain.toml", N=4), by="observables")
+    <LinearModel: dimension 65 (proved minimal), 7 observables, 1 state>
+    """
+    require_model(model)
+    if by == "both" and bool(model.states) != bool(model.observables):
+        by = "observables" if model.observables else "states"
+    system, exact = _smallest_system(model, by)
+    announce(f"Finding the linear model among {counted(system.size, 'coordinate')}")
+    bound = lower_bound(exact, by)
+    for basis in _bases(system, by, bound or 0):
+        matrix = (basis @ system.matrix) @ basis.T
+        if (leak := _checked_leak(system, basis, matrix, by)) is not None:
+            x0 = dict(zip(model.states, system.rows("states") @ basis.T, strict=True))
+            readout, names = system.rows("observables") @ basis.T, tuple(model.observables)
+            return LinearModel(matrix, readout, x0, names, len(basis) == bound, model.times, leak)
+    raise AccuracyError(
+        f"no linear model reproduced the outputs to {_ACCURACY:.0e}. "
+        "Use the quantum model from reduce(…) instead."
+    )
+
+
+def _smallest_system(model: Model, by: str) -> tuple[System, Iterable[System]]:
+    """The system to work in, and those in which an exact rank is that of the model."""
+    on_strings = by != "states" and len(model.dims) > 1 and set(model.dims) == {2}
+    most = limits.LINEAR_DIMENSION.most
+    try:
+        reduction = reduce(model, by)
+        system = entry_system(reduction.model, by)
+    except LimitError:
+        with suppress(LimitError):
+            if on_strings:
+                return (strings := string_system(model, most)), [strings]
+        raise
+    with suppress(LimitError):
+        if on_strings and system.size > _SMALL:
+            return (strings := string_system(model, min(most, system.size // 2))), [strings]
+    return system, exact_systems(reduction, by)
+
+
+def _bases(system: System, by: str, fewest: int) -> Iterator[Array]:
+    """Orthonormal rows to project on: the best first, then safer and larger ones."""
+    matrix = system.matrix / (system.norm or 1)
+    sides = {side: _unit_rows(system.rows(side)) for side in ("observables", "states")}
+    for spectral in (True, False):
+        inner, basis = matrix, None
+        for side, seeds in sides.items():
+            if by in (side, "both"):
+                seeds = seeds if basis is None else seeds @ basis.T
+                acting = inner if side == "observables" else inner.T
+                rows = _closed_rows(acting, seeds, fewest, spectral=spectral)
+                inner, basis = (rows @ inner) @ rows.T, rows if basis is None else rows @ basis
+        yield np.asarray(basis)
+    if limits.LINEAR_DIMENSION.allows(system.size):
+        yield np.eye(system.size)
+
+
+def _closed_rows(matrix: Matrix, seeds: Array, fewest: int, *, spectral: bool) -> Array:
+    size = matrix.shape[0]
+    if size == fewest:
+        return np.eye(size)
+    rows = krylov_rows(matrix, seeds, _CLOSED, largest_basis(size))
+    if rows is None:
+        raise LimitError(
+            f"the linear model has more than {largest_basis(size):,} dimensions, as far as they "
+            f"can be told from rounding among {size:,} entries. Observe less, or use reduce(…)."
+        )
+    if not spectral or len(rows) == fewest:
+        return rows
+    if size > _SPECTRAL:
+        return seen_rows((rows @ matrix) @ rows.T, seeds @ rows.T, fewest) @ rows
+    found = seen_rows(matrix.toarray() if sparse.issparse(matrix) else matrix, seeds, fewest)
+    return rows if fewest <= len(rows) < len(found) else found
+
+
+def _unit_rows(rows: Array) -> Array:
+    rows = rows[rows.any(axis=1)]
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True, initial=0)
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+def _checked_leak(system: System, basis: Array, matrix: Array, by: str) -> float | None:
+    """The rate at which errors may grow, if the outputs match those of the whole system."""
+    rng = np.random.default_rng(0)
+    readout, starts = system.rows("observables"), system.rows("states")
+    if len(starts) > _CHECKED_STATES:
+        starts = rng.normal(size=(_CHECKED_STATES, len(starts))) @ starts / np.sqrt(len(starts))
+    noise = _unit_rows(rng.normal(size=(1, system.size)))
+    if by == "observables":
+        starts = np.vstack([starts, noise])
+    readout = readout / np.abs(readout).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
+    if by == "states":
+        readout = np.vstack([readout, noise])
+    for horizon in _horizons(system):
+        times = horizon * np.arange(5) / 4
+        found = _outputs(matrix, readout @ basis.T, starts @ basis.T, times)
+        misses = np.abs(found - _outputs(system.matrix, readout, starts, times))
+        if (
+            not misses.max(initial=0)
+            <= _ACCURACY + (system.model.leak + _DRIFT * system.norm) * horizon
+        ):
+            return None
+    # By both, what leaves the space is harmless if it is never seen, so it need not be closed.
+    leak = 0.0
+    if by != "both":
+        probe = rng.normal(size=len(basis)) / np.sqrt(len(basis) or 1)
+        acting, inner = (system.matrix, matrix) if by == "states" else (system.matrix.T, matrix.T)
+        leak = float(np.linalg.norm(acting @ (probe @ basis) - (inner @ probe) @ basis))
+    rounding = float(np.finfo(float).eps) * system.norm
+    return system.model.leak + leak + rounding if leak <= LEAK * system.norm else None
+
+
+def _horizons(system: System) -> list[float]:
+    """Some fastest periods, the life under the slowest jump, and the model's own last time."""
+    fastest, model = system.norm or 1, system.model
+    longer = [3 / (slowest_rate(model) or fastest / 300)]
+    longer += [] if model.times is None else [float(model.times.max())]
+    return [30 / fastest] + [
+        time
+        for time in longer
+        if 30 < fastest * time < 1 / LEAK
+        and min(system.size, 30 * fastest * time) * system.size**2 < _CHECK_WORK
+    ]
+
+
+def _outputs(matrix: Matrix, readout: Array, starts: Array, times: Array) -> Array:
+    """C e^(Ft) x₀ by state, observable and time. Times increase."""
+    if not (largest(matrix) and times[-1]):
+        return np.repeat((starts @ readout.T)[:, :, None], len(times), axis=2)
+    return np.transpose([readout @ x for x in propagate(sparse.csr_array(matrix), starts.T, times)])
