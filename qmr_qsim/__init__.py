@@ -18,6 +18,18 @@ _PUBLIC = {
     "dynamics.simulation": "simulate Trajectories",
     "reduction.loop": "reduce",
     "reduction.result": "Reduction",
+    "reduction.linear": "linear_model LinearModel",
+    "reduction.symmetries": "symmetry_kind reduce_by_symmetries explain",
+    "dynamics.steady": "steady_states spectral_gap",
+    "compiler.kraus": "kraus_operators stinespring",
+    "compiler.choice": "compile",
+    "compiler.program": "Program",
+    "compiler.estimates": "Estimates",
+    "compiler.export": "decode",
+    "pipeline.validation": "validate",
+    "pipeline.running": "run",
+    "pipeline.report": "Report",
+    "display.plots": "plot",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = list(_HOMES)

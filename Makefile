@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint circuits
+
+demo: .venv/.run
+	$(BIN)/qmr-qsim run examples/central_spin.toml
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+circuits: .venv/.run
+	$(BIN)/qmr-qsim compile examples/central_spin.toml --times 0.5,1 --out circuits/central_spin
+	$(BIN)/qmr-qsim compile examples/noiseless_code.toml --times 1 --dynamic --max-qubits 3 --out circuits/noiseless_code
+	$(BIN)/qmr-qsim compile examples/xxz_chain.toml --times 0.5 --no-reduce --out circuits/xxz_chain
+
+.venv/.run: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@ .venv/.run

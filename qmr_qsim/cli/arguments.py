@@ -1,0 +1,98 @@
+"""The arguments that verbs share, and how they are read."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError, located
+from ..progress import announce
+
+if TYPE_CHECKING:
+    from ..arrays import Array
+    from ..model.model import Model
+
+File = Annotated[Path, Argument(metavar="MODEL", help="A model file.", show_default=False)]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Replace a parameter. Can be repeated."),
+]
+Times = Annotated[str | None, Option(metavar="0,0.5,1", help="In place of the file's times.")]
+By = Annotated[str, Option(metavar="observables|states|both", help="What to reduce by.")]
+Seed = Annotated[int, Option(min=0, help="For all randomness.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")]
+Reduce = Annotated[
+    bool | None,
+    Option(
+        "--reduce/--no-reduce",
+        help="Force one. With neither, the program with fewer two-qubit gates is taken.",
+        show_default=False,
+    ),
+]
+Method = Annotated[str, Option(metavar="auto|exact|trotter", help="How to compile.")]
+Error = Annotated[float, Option(help="The absolute error allowed in each expectation value.")]
+Order = Annotated[int | None, Option(metavar="1|2", help="The order of the product formula.")]
+Steps = Annotated[
+    int | None, Option(metavar="K", help="Steps to the last time, in place of --error's.")
+]
+MaxQubits = Annotated[int | None, Option(metavar="K", help="A budget, ancillas included.")]
+Dynamic = Annotated[bool, Option("--dynamic", help="Allow measurement with feed-forward.")]
+Extrapolate = Annotated[
+    bool, Option("--extrapolate", help="Combine two step sizes: fewer gates, more shots.")
+]
+Backend = Annotated[
+    str | None, Option(metavar="NAME", help="A device: generic, or a snapshot such as fake_torino.")
+]
+
+
+def assignments(texts: list[str] | None, flag: str) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag}: expected NAME=VALUE, not '{text}'.")
+        if name in found:
+            raise InputError(f"{flag}: '{name}' is given twice.")
+        found[name] = value
+    return found
+
+
+def read_model(file: Path, changes: list[str] | None) -> "Model":
+    from ..model.files import load
+
+    announce(f"Reading {file}")
+    return load(file, **assignments(changes, "--set"))
+
+
+def read_times(text: str | None, model: "Model") -> "Array":
+    from ..model.model import checked_times
+
+    return checked_times(listed_times(text), model.times)
+
+
+def listed_times(text: str | None) -> list[Any] | None:
+    """Numbers between commas, or an expression such as linspace(0, 1, 11)."""
+    from ..model.files import parse_value
+
+    if text is None:
+        return None
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        with located("--times"):
+            value = parse_value(text)
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def check_plot(path: Path | None) -> None:
+    from ..display.saving import check_plot_path
+
+    if path:
+        check_plot_path(path)
+
+
+def show(as_json: bool, data: dict[str, Any], text: str) -> None:
+    announce("")
+    print(json.dumps(data, default=lambda value: value.tolist()) if as_json else text)

@@ -1,0 +1,125 @@
+"""The verbs that make circuits."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from . import arguments as arg
+
+if TYPE_CHECKING:
+    from ..compiler.program import Program
+
+
+def run(
+    file: arg.File,
+    changes: arg.Set = None,
+    times: arg.Times = None,
+    reduce: arg.Reduce = None,
+    by: arg.By = "both",
+    method: arg.Method = "auto",
+    error: arg.Error = 0.01,
+    order: arg.Order = None,
+    steps: arg.Steps = None,
+    max_qubits: arg.MaxQubits = None,
+    dynamic: arg.Dynamic = False,
+    extrapolate: arg.Extrapolate = False,
+    backend: arg.Backend = None,
+    shots: Annotated[int | None, Option(help="Sample so many for each state and time.")] = None,
+    seed: arg.Seed = 0,
+    as_json: arg.Json = False,
+    plot: arg.Plot = None,
+) -> None:
+    """Reduce, compile, run on Aer, and compare with the classical solution."""
+    arg.check_plot(plot)
+    model = arg.read_model(file, changes)
+    from ..pipeline.running import run as run_model
+
+    report = run_model(
+        model,
+        arg.read_times(times, model),
+        reduce=reduce,
+        by=by,
+        error=error,
+        method=method,
+        order=order,
+        steps=steps,
+        max_qubits=max_qubits,
+        dynamic=dynamic,
+        extrapolate=extrapolate,
+        backend=backend,
+        shots=shots,
+        seed=seed,
+    )
+    data = {
+        "passed": report.passed,
+        "max_error": report.max_error,
+        "reference": report.reference,
+        **({"device_error": report.device_error} if backend else {}),
+        "variant": report.variant,
+        "blocks": report.reduction and report.reduction.blocks,
+        **_figures(report.program),
+        "depth": report.program.depth,
+        "alternative": report.alternative and _figures(report.alternative),
+        "times": report.estimates.times,
+        "expectations": report.estimates.expectations,
+        "standard_errors": report.estimates.standard_errors,
+        "notes": report.notes,
+    }
+    arg.show(as_json, data, str(report))
+    if plot:
+        from ..display import plots, saving
+
+        saving.save_figure(plots.plot(report), plot)
+    raise Exit(0 if report.passed else 1)
+
+
+def compile(
+    file: arg.File,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to write. Without it, only count.")
+    ] = None,
+    format: Annotated[str, Option(metavar="qasm3|qpy|qasm2", help="Of the files.")] = "qasm3",
+    changes: arg.Set = None,
+    times: arg.Times = None,
+    reduce: arg.Reduce = None,
+    by: arg.By = "both",
+    method: arg.Method = "auto",
+    error: arg.Error = 0.01,
+    order: arg.Order = None,
+    steps: arg.Steps = None,
+    max_qubits: arg.MaxQubits = None,
+    dynamic: arg.Dynamic = False,
+    extrapolate: arg.Extrapolate = False,
+    backend: arg.Backend = None,
+    seed: arg.Seed = 0,
+    as_json: arg.Json = False,
+) -> None:
+    """Write circuits, with a manifest that says how to read them out."""
+    model = arg.read_model(file, changes)
+    from ..compiler.devices import Device
+    from ..compiler.export import check_target
+    from ..compiler.options import Options
+    from ..dynamics.simulation import require_outputs
+    from ..pipeline.report import cost_table
+    from ..pipeline.running import chosen_program
+
+    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
+    check_target(out, format)
+    require_outputs(model)
+    device = None if backend is None else Device.of(backend, seed)
+    chosen = chosen_program(model, arg.read_times(times, model), options, reduce, by, device, seed)
+    program, notes = chosen.program, [chosen.reason, *chosen.program.notes]
+    manifest = out and str(program.export(out, format))
+    data = {**_figures(program), "depth": program.depth, "variant": chosen.variant}
+    table = cost_table({"reduced" if chosen.variant == "reduced" else "unreduced": program})
+    ending = f"Wrote {manifest} and its circuits." if out else "Give --out DIR to write them."
+    text = "\n".join([table, "", *notes, f"The depth is {program.depth:,}. {ending}"])
+    arg.show(as_json, {**data, "manifest": manifest, "notes": notes}, text)
+
+
+def _figures(program: "Program") -> dict[str, Any]:
+    names = "qubits two_qubit_gates method steps order accuracy expected_error"
+    return {name: getattr(program, name) for name in names.split()} | {
+        "circuits": program.circuit_count
+    }

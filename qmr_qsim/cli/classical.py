@@ -1,0 +1,128 @@
+"""The verbs that need no circuits."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import LimitError
+from ..text import table
+from . import arguments as arg
+
+_COLUMNS = 7
+
+
+def reduce(
+    file: arg.File,
+    changes: arg.Set = None,
+    by: arg.By = "both",
+    linear: Annotated[bool, Option("--linear", help="Add the minimal linear model.")] = False,
+    symmetries: Annotated[bool, Option("--symmetries", help="Explain the reduction.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="Save the reduced model, with its .npz.")
+    ] = None,
+    times: arg.Times = None,
+    seed: arg.Seed = 0,
+    as_json: arg.Json = False,
+    plot: arg.Plot = None,
+) -> None:
+    """Find the smallest model with the same expectation values."""
+    from ..model.model import counted, derived, figure
+    from ..reduction import loop
+    from ..reduction.result import block_summary
+
+    arg.check_plot(plot)
+    model = arg.read_model(file, changes)
+    if times is not None:
+        model = derived(model, times=arg.read_times(times, model))
+    reduction = loop.reduce(model, by, seed=seed)
+    keys = "blocks algebra_dimension multiplicities minimal leak passes"
+    data: dict[str, Any] = {key: getattr(reduction, key) for key in keys.split()}
+    levels, blocks = counted(model.levels, "level"), block_summary(reduction.blocks)
+    lines = [model.title, f"{levels} reduce to blocks {blocks}"]
+    if not reduction.passes:
+        lines[1] = f"The model does not reduce: it keeps its {levels}."
+    lines += [f"  {number}. {found}" for number, found in enumerate(reduction.passes, 1)]
+    lines.append(f"Algebra dimension: {figure(reduction.algebra_dimension)}")
+    if reduction.leak and model.times is not None:
+        drift = reduction.leak * model.times.max()
+        lines.append(
+            f"Leak: {reduction.leak:.1g}, so an error of about {drift:.1g} at the last time"
+        )
+    lines += [f"It is exact, but may be larger than minimal ({why})." for why in reduction.doubts]
+    if linear:
+        from ..reduction.linear import linear_model
+
+        found = linear_model(model, by)
+        data |= {"linear_dimension": found.dimension, "linear_proved": found.proved}
+        lines.append(
+            f"Linear dimension: {found.dimension:,} ({'proved' if found.proved else 'numerical'})"
+        )
+    if symmetries:
+        from ..reduction.symmetries import explain
+
+        explanation = explain(reduction)
+        data |= {"symmetry": explanation.kind, "flows": explanation.flows}
+        lines.append(str(explanation))
+    if out:
+        reduction.model.save(out)
+        lines.append(f"Wrote {out}.")
+    arg.show(as_json, data, "\n".join(lines).strip())
+    if plot:
+        from ..display import blocks as pictures
+        from ..display import saving
+
+        saving.save_figure(pictures.plot_blocks(reduction.model), plot)
+
+
+def simulate(
+    file: arg.File,
+    changes: arg.Set = None,
+    times: arg.Times = None,
+    reduced: Annotated[bool, Option("--reduce/--no-reduce", help="Reduce it first.")] = True,
+    by: arg.By = "both",
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Save the values.")] = None,
+    seed: arg.Seed = 0,
+    as_json: arg.Json = False,
+    plot: arg.Plot = None,
+) -> None:
+    """Solve the model classically."""
+    from .. import limits
+    from ..dynamics import simulation
+    from ..reduction import loop
+
+    arg.check_plot(plot)
+    model = arg.read_model(file, changes)
+    simulation.require_outputs(model)
+    moments = arg.read_times(times, model)
+    try:
+        model = loop.reduce(model, by, seed=seed).model if reduced else model
+    except LimitError:
+        if model.jumps or not limits.SPARSE_LEVELS.allows(model.levels):
+            raise
+        print("The model does not reduce, so it is solved in full.", file=sys.stderr)
+    result = simulation.simulate(model, moments)
+    if out:
+        result.save(out)
+    tables = []
+    for state, values in result.expectations.items():
+        for first in range(0, len(values), _COLUMNS):
+            names = list(values)[first : first + _COLUMNS]
+            columns = [[f"{time:g}" for time in moments], *(_column(values[n]) for n in names)]
+            rows = zip(*columns, strict=True)
+            tables.append(f"State {state}\n{table([['time', *names], *rows])}")
+    arg.show(as_json, {"times": moments, "expectations": result.expectations}, "\n\n".join(tables))
+    if plot:
+        from ..display import plots, saving
+
+        saving.save_figure(plots.plot(result), plot)
+
+
+def _column(values: Iterable[float]) -> list[str]:
+    """Six decimals, unless the column is of another size, and not just rounding."""
+    size = max(map(abs, values := list(values)))
+    return [
+        f"{value:z.6f}" if 1e-3 < size < 1e6 or size < 1e-13 else f"{value:.5e}" for value in values
+    ]

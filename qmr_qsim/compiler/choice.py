@@ -1,0 +1,107 @@
+"""Compile a model by whichever method needs the fewest two-qubit gates."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from ..arrays import Array
+from ..dynamics.simulation import require_outputs
+from ..errors import LimitError
+from ..model.model import Model, checked_times
+from .devices import Device
+from .exact import exact_plan
+from .options import Options
+from .program import Program
+from .trotter import Trotter
+
+_QUICK = 400
+"""An exact circuit estimated at up to this many gates is built at once: structure may lower it."""
+_CHAIN = (
+    "The model is a classical Markov chain. Its circuits only sample a distribution, which needs "
+    "no quantum computer."
+)
+
+
+def compile(
+    model: Model,
+    times: Iterable[float] | None = None,
+    *,
+    error: float = 1e-2,
+    method: str = "auto",
+    order: int | None = None,
+    steps: int | None = None,
+    max_qubits: int | None = None,
+    dynamic: bool = False,
+    extrapolate: bool = False,
+    backend: Any = None,
+    seed: int = 0,
+) -> Program:
+    """Circuits whose every expectation value is within `error` of tr(O e^(Lt) ρ₀) for this model.
+
+    `method` is "exact", "trotter" or "auto", which takes the one with fewer two-qubit gates.
+    `order` and `steps` fix the product formula; with `steps`, the error is whatever comes of it.
+    `dynamic` allows mid-circuit measurement with feed-forward, and `extrapolate` combines two
+    step sizes. `backend` is a Qiskit `BackendV2` or `Target`, or a name such as "fake_torino";
+    `seed` is for its layout and routing.
+
+    >>> import qmr_qsim as qq
+    >>> program = qq.compile(qq.reduce(qq.load("examples/central_spin.toml")).model)
+    >>> program.qubits, program.two_qubit_gates
+    (2, 2)
+    """
+    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
+    require_outputs(model)
+    device = None if backend is None else Device.of(backend, seed)
+    options = device.narrowed(options) if device else options
+    program = cheapest_program(model, checked_times(times, model.times), options)
+    assert program is not None
+    return device.program(program) if device else program
+
+
+def cheapest_program(
+    model: Model, times: Array, options: Options, ceiling: float = inf
+) -> Program | None:
+    """The cheapest program. It may be None if that is no cheaper than `ceiling`."""
+    found: list[Program] = []
+    refusals = []
+
+    def bar() -> float:
+        return min([ceiling, *(program.two_qubit_gates for program in found)])
+
+    def exact(most: float) -> None:
+        if (plan := exact_plan(model, times, options, most)) and plan.estimate <= most:
+            keep(plan.build())
+
+    def trotter() -> None:
+        # A tie is worth finding if it saves qubits.
+        if program := Trotter(model, times, options).program(bar() + bool(bar())):
+            keep(program)
+
+    def keep(program: Program) -> None:
+        options.check_qubits(program.qubits)
+        if not options.resets and program.cost.resets:
+            raise LimitError("it needs resets, which the device lacks.")
+        found.append(program)
+
+    stages = [
+        ("exact", lambda: exact(_QUICK)),
+        ("trotter", trotter),
+        ("exact", lambda: exact(1.2 * bar())),
+    ]
+    for name, attempt in stages[len(options.methods) == 1 :]:
+        done = any(program.method == name for program in found) or name in dict(refusals)
+        if name in options.methods and not done and (bar() or not found):
+            try:
+                attempt()
+            except LimitError as refusal:
+                refusals.append((name, str(refusal)))
+    if not found:
+        if ceiling < inf:
+            return None
+        reasons = "".join(f"\n  {name}: {reason}" for name, reason in refusals)
+        raise LimitError(f"no method can compile this model.{reasons}")
+    best = min(found, key=lambda program: (program.two_qubit_gates, program.qubits))
+    if len(model.blocks) == model.levels > 1:
+        return replace(best, notes=(*best.notes, _CHAIN))
+    return best

@@ -1,0 +1,137 @@
+"""Turn measured bits into expectation values with standard errors, and share shots among circuits."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from ..dynamics.simulation import Series, Values
+from ..errors import InputError
+from ..model.operators import whole_number
+
+Readout: TypeAlias = dict[str, list[tuple[float, tuple[int, ...]]]]
+"""For each observable, terms (c, bits) that add c × the mean of (−1)^(parity of those bits)."""
+Distribution: TypeAlias = tuple[Array, Array]
+"""Outcomes as rows of bits, with the probability or count of each."""
+
+FEWEST_SHOTS = 2
+"""Each circuit needs these for a variance."""
+
+
+class Measured(Protocol):
+    """What decoding needs to know of a circuit."""
+
+    @property
+    def state(self) -> str: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def readout(self) -> Readout: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates(Series):
+    """Expectation values from circuits. Without sampling, the standard errors are zero."""
+
+    standard_errors: Values
+
+
+def decoded(
+    times: Array, circuits: Sequence[Measured], outcomes: Sequence[Distribution], *, sampled: bool
+) -> Estimates:
+    means: Values = defaultdict(lambda: defaultdict(lambda: np.zeros(len(times))))
+    variances: Values = defaultdict(lambda: defaultdict(lambda: np.zeros(len(times))))
+    for circuit, found in zip(circuits, outcomes, strict=True):
+        when = times == circuit.time
+        for name, terms in circuit.readout.items():
+            mean, variance = _moments(terms, found)
+            means[circuit.state][name][when] += mean
+            variances[circuit.state][name][when] += sampled * variance / found[1].sum()
+    errors = {s: {name: np.sqrt(v) for name, v in found.items()} for s, found in variances.items()}
+    return Estimates(times, {state: dict(found) for state, found in means.items()}, errors)
+
+
+def sampled_outcomes(circuits: Sequence[Measured], results: Iterable[Any]) -> list[Distribution]:
+    """From a sampler's result, or from Qiskit's counts for each circuit."""
+    found = [from_counts(r if isinstance(r, Mapping) else _counts_of(r)) for r in results]
+    if len(found) != len(circuits):
+        raise InputError(
+            f"results: expected {len(circuits)}, one for each circuit, not {len(found)}."
+        )
+    for number, (circuit, (bits, _)) in enumerate(zip(circuits, found, strict=True)):
+        read = [bit for terms in circuit.readout.values() for _, chosen in terms for bit in chosen]
+        if max(read, default=0) >= bits.shape[1]:
+            raise InputError(f"results: circuit {number} has too few bits. Are they in order?")
+    return found
+
+
+def _counts_of(result: Any) -> Mapping[str, int]:
+    if not hasattr(result, "join_data"):
+        raise InputError(f"results: expected counts or a sampler's result, not {type(result)}.")
+    return dict(result.join_data().get_counts())
+
+
+def from_counts(counts: Mapping[str, int]) -> Distribution:
+    """From Qiskit's bit strings, whose last character is bit 0."""
+    rows = [str(key).replace(" ", "")[::-1] for key in counts]
+    if not rows or len(set(map(len, rows))) > 1 or set("".join(rows)) - set("01"):
+        raise InputError("counts: expected bit strings of one length, such as {'01': 7, '11': 3}.")
+    numbers = [whole_number(count, "a count") for count in counts.values()]
+    whole_number(sum(numbers), "a circuit's number of shots", 1)
+    return np.array([list(map(int, row)) for row in rows]), np.array(numbers)
+
+
+def _moments(
+    terms: Sequence[tuple[float, Sequence[int]]], outcomes: Distribution
+) -> tuple[float, float]:
+    """The mean of one shot and, if the weights are counts, its variance."""
+    values, total = shot_values(terms, outcomes[0]), outcomes[1].sum()
+    mean = values @ outcomes[1] / total
+    spread = (values - mean) ** 2 @ outcomes[1] / max(total - 1, 1)
+    # Equal shots do not prove a zero variance: the next might have differed.
+    return float(mean), float(spread + half_range(terms) ** 2 / total)
+
+
+def shot_values(terms: Sequence[tuple[float, Sequence[int]]], bits: Array) -> Array:
+    values = np.zeros(len(bits))
+    for weight, chosen in terms:
+        values += weight * (1 - 2.0 * (bits[:, list(chosen)].sum(axis=1) % 2))
+    return values
+
+
+def half_range(terms: Sequence[tuple[float, Sequence[int]]]) -> float:
+    """A bound on the standard deviation of one shot."""
+    used = sorted({bit for _, chosen in terms for bit in chosen})
+    if len(terms) <= 2 or len(terms) << len(used) > 1 << 22:
+        return sum(abs(weight) for weight, chosen in terms if chosen)
+    place = {bit: k for k, bit in enumerate(used)}
+    bits = np.arange(1 << len(used))[:, None] >> np.arange(len(used)) & 1
+    return float(np.ptp(shot_values([(w, [place[b] for b in c]) for w, c in terms], bits))) / 2
+
+
+def shared_shots(
+    circuits: Sequence[Measured], shots: int, pilot: Sequence[Distribution] | None = None
+) -> list[int]:
+    """`shots` for each state and time, in proportion to each circuit's standard deviation.
+
+    That is bounded from the readout, weights included, unless a `pilot` run has measured it.
+    """
+    whole_number(shots, "shots", 1)
+    variances = [sum(half_range(t) ** 2 for t in c.readout.values()) for c in circuits]
+    if pilot is not None:
+        pairs = zip(circuits, pilot, strict=True)
+        variances = [sum(_moments(t, found)[1] for t in c.readout.values()) for c, found in pairs]
+    points: dict[tuple[str, float], list[int]] = defaultdict(list)
+    for number, circuit in enumerate(circuits):
+        points[circuit.state, circuit.time].append(number)
+    if shots < (needed := FEWEST_SHOTS * max(map(len, points.values()))):
+        raise InputError(f"shots: one state and time has circuits that need {needed}, not {shots}.")
+    counts = np.zeros(len(circuits), dtype=int)
+    for members in points.values():
+        shares = np.cumsum([variances[number] ** 0.5 + 1e-300 for number in members])
+        spare = shots - FEWEST_SHOTS * len(members)
+        counts[members] = FEWEST_SHOTS + np.diff(np.round(shares / shares[-1] * spare), prepend=0)
+    return [int(count) for count in counts]

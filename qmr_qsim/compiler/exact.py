@@ -1,0 +1,177 @@
+"""The exact method: each time's whole channel as one Stinespring dilation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, dense, qubits_for
+from ..dynamics.liouvillian import Liouvillian
+from ..model.blocks import diagonal_blocks
+from ..model.model import Model
+from ..progress import announce
+from ..synthesis import Gates, Single, instrument, instrument_cost, isometry, isometry_cost
+from ..synthesis.gates import X
+from .dilation import Dilation, cheapest_dilations, truncated
+from .kraus import Outcome, block_channels, eigenvectors
+from .options import Options
+from .preparation import EMPTY, Start, starts
+from .program import Draft, Program
+from .readout import Setting, commuting_sets, joint_basis, scaled, settings
+from .registers import Registers
+from .weights import DROPPED_SHARE, heavy, span
+
+_MARGIN = 0.98
+"""The share of the error that may be spent. The rest covers rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A program that is not built yet."""
+
+    estimate: int
+    build: Callable[[], Program]
+
+
+def exact_plan(model: Model, times: Array, options: Options, ceiling: float) -> Plan | None:
+    """The plan, unless it is plainly dearer than `ceiling`."""
+    limits.SPARSE_LEVELS.check(model.levels, "Reduce the model, or use the method trotter.")
+    announce("Finding Kraus operators")
+    if len(model.dims) > 1 and len(model.blocks) == 1:
+        return _on_sites(model, times, options, ceiling)
+    return _on_blocks(model, times, options, ceiling)
+
+
+def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> Plan | None:
+    """A circuit for each eigenvector of the initial state, with both bases inside the isometry."""
+    generator, distinct, scale = Liouvillian.of(model), np.unique(times), span(model)
+    budget = _MARGIN * options.error / scale
+    pairs = {
+        n: _eigenstates(s.sparse(), model, DROPPED_SHARE * budget) for n, s in model.states.items()
+    }
+    dropped = max(lost for _, lost in pairs.values())
+    sources = sorted({block for found, _ in pairs.values() for block in found})
+    widest = max(qubits_for(model.blocks[block]) for block in sources)
+    options.check_qubits(widest)
+    limits.SYNTHESIS_QUBITS.check(widest, "Use the method trotter.")
+    if isometry_cost(widest, widest) > ceiling:
+        return None
+    dilations, worst = {}, 0.0
+    for block in sources:
+        for time, outcomes in zip(
+            distinct, block_channels(generator, block, distinct), strict=True
+        ):
+            dilations[block, time], distance = cheapest_dilations(
+                outcomes, options, budget - dropped
+            )
+            worst = max(worst, distance)
+    everything = [dilation for found in dilations.values() for dilation in found]
+    for dilation in everything:
+        size = (dilation.inputs + dilation.register + 1) // 2
+        limits.SYNTHESIS_QUBITS.check(size, "Use the method trotter.")
+
+    def drafts() -> Iterator[Draft]:
+        whole = {name: observable.sparse() for name, observable in model.observables.items()}
+        cut = {name: diagonal_blocks(matrix, model.blocks) for name, matrix in whole.items()}
+        targets = {outcome.target for dilation in everything for outcome in dilation.outcomes}
+        for names in commuting_sets(whole):
+            bases = {k: joint_basis([dense(cut[name][k]) for name in names]) for k in targets}
+            values = {
+                name: {
+                    k: (u.conj() * (cut[name][k] @ u)).sum(axis=0).real for k, u in bases.items()
+                }
+                for name in names
+            }
+            for (state, (found, _)), time in product(pairs.items(), distinct.tolist()):
+                for block, (weights, basis) in found.items():
+                    for part in dilations[block, time]:
+                        dilation = part.between(basis, bases)
+                        readout = dilation.readout(values)
+                        for level in np.flatnonzero(weights).tolist():
+                            terms = scaled(readout, float(weights[level]) * part.weight)
+                            gates = partial(_from_level, dilation, level)
+                            yield Draft(state, time, terms, gates, max(1, dilation.inputs))
+
+    def build() -> Program:
+        return Program(
+            times, "exact", options.error, "bounded", (dropped + worst) * scale, [*drafts()]
+        )
+
+    return Plan(max(dilation.estimate for dilation in everything), build)
+
+
+def _eigenstates(
+    state: Array, model: Model, allowance: float
+) -> tuple[dict[int, tuple[Array, Array]], float]:
+    """For each block worth a circuit, the weights of a whole basis of it."""
+    found = {}
+    for block, matrix in enumerate(diagonal_blocks(state, model.blocks)):
+        if matrix.diagonal().sum().real > EMPTY:
+            limits.DENSE_LEVELS.check(matrix.shape[0])
+            weights, basis = eigenvectors(dense(matrix) + np.eye(matrix.shape[0]), 1e-13)
+            found[block] = np.where(weights - 1 > 10 * EMPTY, weights - 1, 0), basis
+    costs = [qubits_for(len(weights)) for weights, _ in found.values() for _ in weights]
+    kept, dropped = heavy(np.concatenate([w for w, _ in found.values()]), costs, allowance)
+    parts = np.split(kept, np.cumsum([len(weights) for weights, _ in found.values()])[:-1])
+    return {k: (w, found[k][1]) for k, w in zip(found, parts, strict=True) if w.any()}, dropped
+
+
+def _from_level(dilation: Dilation, level: int) -> tuple[Gates, Gates]:
+    last = dilation.register - 1
+    return [Single(last - k, X) for k in range(last + 1) if level >> k & 1], dilation.gates
+
+
+def _on_sites(model: Model, times: Array, options: Options, ceiling: float) -> Plan | None:
+    """The sites keep their own qubits, with the environment after them."""
+    registers, distinct, scale = Registers(model.dims), np.unique(times), span(model)
+    n, budget = registers.count, _MARGIN * options.error / scale
+    options.check_qubits(n)
+    limits.SYNTHESIS_QUBITS.check(n, "Reduce the model, or use the method trotter.")
+    if isometry_cost(n, n + bool(model.jumps)) > ceiling:
+        return None
+    prepared = {
+        name: starts(s, registers, DROPPED_SHARE * budget) for name, s in model.states.items()
+    }
+    dropped = max(lost for _, lost in prepared.values())
+    kraus, worst = {}, 0.0
+    for time, outcomes in zip(
+        distinct, block_channels(Liouvillian.of(model), 0, distinct), strict=True
+    ):
+        kraus[time], distance = truncated(outcomes, True, budget - dropped)
+        worst = max(worst, distance)
+        rank = len(kraus[time])
+        extra = min(1, rank - 1) if options.dynamic else qubits_for(rank)
+        options.check_qubits(n + extra)
+        limits.SYNTHESIS_QUBITS.check(n + (extra + 1) // 2, "Use the method trotter.")
+    rank = max(map(len, kraus.values()))
+    dynamics = cache(lambda time: _site_dilation(kraus[time], registers, options.dynamic))
+
+    def gates(start: Start, time: float, setting: Setting) -> tuple[Gates, Gates]:
+        return start.gates(), [*dynamics(time), *setting.gates()]
+
+    def build() -> Program:
+        drafts = [
+            Draft(name, time, scaled(s.readout, start.weight), partial(gates, start, time, s), n)
+            for s in settings(model.observables, registers)
+            for name, (found, _) in prepared.items()
+            for time, start in product(distinct.tolist(), found)
+        ]
+        return Program(times, "exact", options.error, "bounded", (dropped + worst) * scale, drafts)
+
+    if options.dynamic:
+        return Plan(instrument_cost(n, rank), build)
+    return Plan(isometry_cost(n, n + qubits_for(rank)), build)
+
+
+def _site_dilation(outcomes: list[Outcome], registers: Registers, dynamic: bool) -> Gates:
+    sites, n = range(len(registers.dims)), registers.count
+    kraus = [dense(registers.padded(outcome.operator, sites)) for outcome in outcomes]
+    kraus[0] += np.diag(~registers.used(sites))
+    if dynamic and len(kraus) > 1:
+        return instrument(kraus, range(n), n, n)[0]
+    extra = qubits_for(len(kraus))
+    kraus += [0 * kraus[0]] * ((1 << extra) - len(kraus))
+    return isometry(np.vstack(kraus), [*range(n, n + extra), *range(n)])

@@ -1,0 +1,135 @@
+"""Kraus operators of e^(Lt), and their Stinespring isometry."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm, polar
+from scipy.sparse.csgraph import connected_components
+
+from .. import limits
+from ..arrays import Array, adjoint, dense
+from ..dynamics.liouvillian import Liouvillian
+from ..dynamics.propagation import propagate
+from ..dynamics.simulation import require_model
+from ..dynamics.solver import groups, reachable
+from ..model.model import Model, block_slices, checked_times
+
+_IMPOSSIBLE = 1e-13
+"""A Kraus operator whose weight is below this is rounding in the Choi matrix."""
+_ADVICE = "Reduce the model, or use the method trotter."
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A Kraus operator from one block to the block `target`."""
+
+    target: int
+    operator: Array
+    weight: float
+    """Its squared Frobenius norm."""
+
+
+def block_channels(generator: Liouvillian, source: int, times: Array) -> Iterator[list[Outcome]]:
+    """The channel on all states of one block at increasing times, heaviest outcomes first."""
+    start = np.arange(len(generator.sizes)) == source
+    reached = reachable(generator.flows, start)
+    inner, _ = generator.within(reached)
+    size = generator.sizes[source]
+    if not inner.jumps:
+        limits.DENSE_LEVELS.check(size, _ADVICE)
+        energies, vectors = np.linalg.eigh(dense(inner.hamiltonian))
+        for time in times:
+            unitary = (vectors * np.exp(-1j * energies * time)) @ adjoint(vectors)
+            yield [Outcome(source, unitary if time else np.eye(size, dtype=complex), size)]
+        return
+    entries = inner.entries
+    limits.EXACT_ENTRIES.check(entries.count, _ADVICE)
+    columns = np.eye(entries.count, size**2, -entries.offsets[reached[:source].sum()])
+    for images in propagate(inner.matrix, columns, times):
+        outcomes = []
+        parts = np.split(images, entries.offsets[1:-1])
+        for target, part in zip(np.flatnonzero(reached).tolist(), parts, strict=True):
+            real = part.reshape(*(generator.sizes[target],) * 2, size, size)
+            # Undo the real coordinates on both sides: this is ⟨a| Λ(|i⟩⟨j|) |b⟩.
+            swaps = (
+                real.transpose(1, 0, 3, 2),
+                real.transpose(0, 1, 3, 2),
+                real.transpose(1, 0, 2, 3),
+            )
+            action = (real + swaps[0] + 1j * (swaps[1] - swaps[2])) / 2
+            outcomes += [Outcome(target, *found) for found in from_action(action)]
+        yield sorted(outcomes, key=lambda outcome: -outcome.weight)
+
+
+def from_action(action: Array) -> list[tuple[Array, float]]:
+    """Kraus operators and their weights, heaviest first, from the Choi matrix's eigenvectors."""
+    rows, _, columns, _ = action.shape
+    choi = action.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
+    weights, vectors = eigenvectors(choi, _IMPOSSIBLE)
+    kraus = (vectors * np.sqrt(weights)).T.reshape(-1, rows, columns)
+    return list(zip(kraus, weights.tolist(), strict=True))
+
+
+def eigenvectors(matrix: Array, floor: float) -> tuple[Array, Array]:
+    """Those above `floor`, largest first, each as sparse as the matrix's own zeros allow."""
+    pattern = sparse.csr_array(abs(matrix) > floor / 100)
+    weights, vectors = [], []
+    for levels in groups(connected_components(pattern, directed=False)[1]):
+        values, basis = np.linalg.eigh(dense(matrix[levels][:, levels]))
+        for value, column in zip(values[values > floor], basis.T[values > floor], strict=True):
+            lead = column[np.argmax(np.abs(column))]
+            weights.append(value)
+            vectors.append(np.zeros(matrix.shape[0], dtype=complex))
+            vectors[-1][levels] = column * abs(lead) / lead
+    order = np.argsort(weights, kind="stable")[::-1]
+    return np.array(weights)[order], np.reshape(vectors, (-1, matrix.shape[0])).T[:, order]
+
+
+def completed(kraus: Sequence[Array]) -> list[Array]:
+    """The nearest operators with ΣK†K = 1."""
+    stacked = polar(np.vstack(kraus))[0]
+    return np.split(stacked, np.cumsum([len(operator) for operator in kraus])[:-1])
+
+
+def dissipation(jumps: Sequence[Array], time: float) -> list[Array]:
+    """Kraus operators of e^(Dt) for a few levels."""
+    size = len(jumps[0])
+    decay, one = sum(adjoint(jump) @ jump for jump in jumps), np.eye(size)
+    generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
+    generator = generator - (np.kron(decay, one) + np.kron(one, np.transpose(decay))) / 2
+    action = expm(generator * time).reshape((size,) * 4)
+    return completed([operator for operator, _ in from_action(action)])
+
+
+def kraus_operators(model: Model, time: float) -> list[Array]:
+    """Matrices K with e^(Lt)(ρ) = Σ K ρ K†, for every ρ inside the model's blocks.
+
+    >>> import qmr_qsim as qq
+    >>> len(qq.kraus_operators(qq.Model(qq.Z(0), [qq.Sm(0)], dims=[2]), 0.5))
+    2
+    """
+    require_model(model)
+    limits.DENSE_LEVELS.check(model.levels, _ADVICE)
+    generator, parts = Liouvillian.of(model), block_slices(model.blocks)
+    kraus: list[Array] = []
+    # Operators between different pairs of blocks share a matrix if that makes no coherence.
+    taken: list[set[int]] = []
+    for source in range(len(parts)):
+        (outcomes,) = block_channels(generator, source, checked_times([time]))
+        for outcome in outcomes:
+            ends = {outcome.target, -1 - source}
+            place = next((k for k, used in enumerate(taken) if used.isdisjoint(ends)), len(taken))
+            if place == len(taken):
+                limits.SPARSE_ENTRIES.check((place + 1) * model.levels**2, _ADVICE)
+                kraus.append(np.zeros((model.levels,) * 2, dtype=complex))
+                taken.append(set())
+            taken[place] |= ends
+            kraus[place][parts[outcome.target], parts[source]] = outcome.operator
+    return kraus
+
+
+def stinespring(model: Model, time: float) -> Array:
+    """The isometry V = Σ |k⟩ ⊗ K_k of `kraus_operators`, with the environment leftmost."""
+    return np.vstack(kraus_operators(model, time))

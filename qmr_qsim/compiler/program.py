@@ -1,0 +1,171 @@
+"""Circuits, and how to turn what they measure into expectation values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import limits
+from ..arrays import Array
+from ..model.model import counted
+from ..progress import announce
+from ..synthesis import Cost, Gates, count, cx_count, to_qiskit
+from ..synthesis.gates import wires_of
+from .estimates import Estimates, Readout, decoded, sampled_outcomes, shared_shots
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A circuit whose gates are not synthesised until they are needed."""
+
+    state: str
+    time: float
+    readout: Readout
+    build: Callable[[], tuple[Gates, Gates]]
+    """The preparation, and then the dynamics with the measurement."""
+    system_qubits: int
+    steps: int = 0
+
+    @cached_property
+    def gates(self) -> Gates:
+        preparation, rest = self.build()
+        return [*preparation, *rest]
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of qubits and of bits."""
+        qubits, bits = wires_of(self.gates)
+        return max(self.system_qubits, 1 + max(qubits)), 1 + max(bits)
+
+    @cached_property
+    def lowered(self) -> QuantumCircuit:
+        return to_qiskit(self.gates, *self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One circuit. An expectation value adds its terms over all those of its state and time."""
+
+    state: str
+    time: float
+    circuit: QuantumCircuit
+    readout: Readout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program:
+    """Circuits that start from all zeros, prepare a state, apply the dynamics and measure."""
+
+    times: Array
+    method: str
+    """"exact" or "trotter"."""
+    error: float
+    """The error that was asked for."""
+    accuracy: str
+    """Whether `expected_error` was "measured" classically, "bounded", or steps were "fixed"."""
+    expected_error: float | None
+    _drafts: list[Draft]
+    steps: int | None = None
+    """Trotter steps to the last time."""
+    order: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def experiments(self) -> list[Experiment]:
+        limits.STEPS.check(self.steps or 0, "Allow a larger error, or fix the number of steps.")
+        limits.CIRCUITS.check(len(self._drafts), "Ask for fewer times, states or observables.")
+        found = []
+        for number, draft in enumerate(self._drafts, 1):
+            announce(f"Synthesising circuit {number} of {len(self._drafts)}")
+            found.append(Experiment(draft.state, draft.time, self._runnable(draft), draft.readout))
+        return found
+
+    @property
+    def circuits(self) -> list[QuantumCircuit]:
+        return [experiment.circuit for experiment in self.experiments]
+
+    @cached_property
+    def qubits(self) -> int:
+        """In the widest circuit, ancillas included."""
+        return max(draft.shape[0] for draft in self._longest)
+
+    @property
+    def system_qubits(self) -> int:
+        return max(draft.system_qubits for draft in self._drafts)
+
+    @cached_property
+    def two_qubit_gates(self) -> int:
+        """In the dearest circuit, with loops unrolled, on the longest path through branches."""
+        return max(cx_count(draft.gates) for draft in self._longest)
+
+    @cached_property
+    def cost(self) -> Cost:
+        """`two_qubit_gates`, `depth`, `two_qubit_depth`, `resets` and `measurements`.
+
+        Each is the largest over the circuits.
+        """
+        costs = (astuple(count(self._counted(draft))) for draft in self._longest)
+        return Cost(*map(max, zip(*costs, strict=True)))
+
+    @property
+    def depth(self) -> int:
+        return self.cost.depth
+
+    @property
+    def circuit_count(self) -> int:
+        return len(self._drafts)
+
+    def sampler_inputs(
+        self, shots: int, *, pilot: Iterable[Any] | None = None
+    ) -> list[tuple[QuantumCircuit, None, int]]:
+        """What a `SamplerV2` runs. Each state and time has `shots`, shared among its circuits.
+
+        A circuit's share goes with its weight and its standard deviation, which is bounded from
+        its readout, or measured if `pilot` holds the results of a short earlier run.
+        """
+        earlier = None if pilot is None else sampled_outcomes(self._drafts, pilot)
+        shares = shared_shots(self._drafts, shots, earlier)
+        return [(c, None, share) for c, share in zip(self.circuits, shares, strict=True)]
+
+    def decode(self, results: Iterable[Any]) -> Estimates:
+        """Expectation values and standard errors, from a sampler's result or a list of counts."""
+        outcomes = sampled_outcomes(self._drafts, results)
+        return decoded(self.times, self._drafts, outcomes, sampled=True)
+
+    def export(self, folder: str | PathLike[str], format: str = "qasm3") -> Path:
+        """Write each circuit as "qasm3", "qpy" or "qasm2", and return the path of the manifest."""
+        from .export import export
+
+        return export(self, Path(folder), format)
+
+    @property
+    def description(self) -> str:
+        if self.steps is None:
+            return "exact channel"
+        return f"Trotter, order {self.order}, {counted(self.steps, 'step')} ({self.accuracy})"
+
+    def __repr__(self) -> str:
+        return (
+            f"<Program: {counted(self.circuit_count, 'circuit')}, {counted(self.qubits, 'qubit')}, "
+            f"{counted(self.two_qubit_gates, 'two-qubit gate')}; {self.description}>"
+        )
+
+    def _counted(self, draft: Draft) -> QuantumCircuit:
+        """The circuit with its loops kept."""
+        return draft.lowered
+
+    def _runnable(self, draft: Draft) -> QuantumCircuit:
+        return self._counted(draft)
+
+    @cached_property
+    def _longest(self) -> list[Draft]:
+        """Circuits of far fewer steps cannot be the dearest, so counting need not build them."""
+        most = max(draft.steps for draft in self._drafts)
+        return [draft for draft in self._drafts if draft.steps >= 0.9 * most - 4]

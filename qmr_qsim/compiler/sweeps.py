@@ -1,0 +1,59 @@
+"""A wide jump L = Σ l, as an ancilla that meets each piece in turn through l ⊗ σ₊ + h.c."""
+
+from collections.abc import Iterator, Sequence
+from math import factorial, sqrt
+
+import numpy as np
+
+from ..synthesis import Gates, Reset, unitary
+from .factor import Factor, Turn, chained
+
+_PULSES = (-0.9062238253843913, 1.283097420196457, 0.7915036754390306, 0.5929571023130014)
+_MIXES = (0.05568070177631235, 1.914240074480233, 1.0849315069310543)
+"""Second order takes four sweeps of these strengths, with two ancillas mixed in between.
+
+They solve the order conditions to dt², numerically, for pieces that obey no relations. A single
+pulse exp(−i√dt (L ⊗ σ₊ + h.c.)) is only first order, however exactly it is done.
+"""
+
+
+def sweep_factor(pieces: Sequence[Factor], ancilla: int, order: int) -> Factor:
+    """`pieces` are the factors of L ⊗ σ₊ + h.c."""
+    size = sum(piece.norm for piece in pieces) / 2
+
+    def pulse(angle: float, direction: int) -> Gates:
+        return [gate for gates in chained(_turns(pieces, angle, direction)) for gate in gates]
+
+    def first_order(duration: float, direction: int) -> Gates:
+        return [*pulse(sqrt(duration), direction), Reset(ancilla)]
+
+    def second_order(duration: float, _: int) -> Gates:
+        gates = pulse(_PULSES[0] * sqrt(duration), 0)
+        for mix, strength in zip(_MIXES, _PULSES[1:], strict=True):
+            turn = np.eye(4)
+            turn[1:3, 1:3] = [[np.cos(mix), -np.sin(mix)], [np.sin(mix), np.cos(mix)]]
+            gates += unitary(turn, [ancilla, ancilla + 1]) + pulse(strength * sqrt(duration), 0)
+        return [*gates, Reset(ancilla), Reset(ancilla + 1)]
+
+    # Taylor remainders of the pulses, in √dt, and of the channel that they stand for.
+    travel = 2 * size * (1 if order == 1 else sum(map(abs, _PULSES)))
+    power = order + 1
+    defect = travel ** (2 * power) / factorial(2 * power) + (2 * size**2) ** power / factorial(
+        power
+    )
+    return Factor(
+        tuple(sorted({q for piece in pieces for q in piece.qubits if q < ancilla})),
+        first_order if order == 1 else second_order,
+        2 * size**2,
+        defect=(defect, power),
+        sweeps=order == 1 and len(pieces) > 1,
+    )
+
+
+def _turns(pieces: Sequence[Factor], angle: float, direction: int) -> Iterator[Turn]:
+    """One way adds a Hamiltonian of the order of the rate, which the other way cancels."""
+    if direction:
+        yield from ((piece, angle, 1) for piece in pieces[::direction])
+    else:
+        there = [(piece, angle / 2, 1) for piece in pieces[:-1]]
+        yield from (*there, (pieces[-1], angle, 1), *there[::-1])

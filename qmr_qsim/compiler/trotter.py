@@ -1,0 +1,257 @@
+"""The Trotter method: choose a product formula, and the fewest steps that meet the error."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from itertools import product
+from math import ceil, inf
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..dynamics.simulation import simulate
+from ..errors import LimitError
+from ..model.model import Model, counted
+from ..progress import announce
+from ..synthesis import Gates, cx_count, simplify
+from .bounds import error_bound
+from .encoding import systems
+from .factor import Factor
+from .formula import Formula, Stride
+from .jumps import jump_factors
+from .options import Options
+from .preparation import Start, starts
+from .program import Draft, Program
+from .readout import Setting, scaled, settings
+from .rehearsal import Budget, Rehearsal
+from .unitaries import hamiltonian_factors
+from .weights import DROPPED_SHARE, span
+
+_MARGIN = 0.995
+"""The share of the error that may be spent. The rest covers rounding."""
+_JOINTLY_SIMPLIFIED = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class _Recipe:
+    """A formula for each system."""
+
+    formulas: list[Formula]
+    order: int
+
+    @cached_property
+    def step_cost(self) -> float:
+        return max(formula.step_cost for formula in self.formulas)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    recipe: _Recipe
+    steps: int
+    error: float | None
+    accuracy: str
+
+
+class Trotter:
+    def __init__(self, model: Model, times: Array, options: Options) -> None:
+        self.model, self.times, self.options = model, times, options
+        self.distinct, self.scale = np.unique(times), span(model)
+        allowance = DROPPED_SHARE / 2 * options.error / self.scale * (not options.steps)
+        self.systems, self.dropped_blocks = systems(model, options, allowance)
+        for system in self.systems:
+            options.check_qubits(system.ancilla + bool(system.jumps))
+            if system.jumps and not options.resets:
+                raise LimitError("it needs resets, which the device lacks.")
+        self.starts = [
+            {name: starts(state, s.registers, allowance) for name, (_, state) in s.states.items()}
+            for s in self.systems
+        ]
+        self.dropped = self.scale * max(lost for s in self.starts for _, lost in s.values())
+        self.target = _MARGIN * options.error - self.dropped
+        self.budget = Budget()
+        self._unitary = cache(
+            lambda merged: [hamiltonian_factors(s, merged=merged) for s in self.systems]
+        )
+        self._noise = cache(self._jump_factors)
+
+    def program(self, ceiling: float = inf) -> Program | None:
+        """The cheapest program, or None if that has no fewer two-qubit gates than `ceiling`."""
+        if self.options.steps:
+            recipes = list(self._recipes(alternating=True, orders=[self.options.order or 2]))
+            best = min(recipes, key=lambda r: (-r.order, r.step_cost))
+            return self._built(_Choice(best, self.options.steps, None, "fixed"))
+        orders = [self.options.order] if self.options.order else [2, 1]
+        if sum(factor.cost for factor in self._unitary(False)[0]) > 2 * ceiling:
+            return None
+        try:
+            return self._measured(orders, ceiling)
+        except LimitError:
+            if self.options.extrapolate:
+                raise LimitError(
+                    "extrapolation needs its error measured classically, and this model is too "
+                    "large for that. Fix the number of steps."
+                ) from None
+        choices = [self._bounded(recipe) for recipe in self._recipes(False, orders)]
+        return self._built(min(choices, key=lambda c: c.steps * c.recipe.step_cost))
+
+    def _jump_factors(self, order: int) -> list[list[Factor]]:
+        most = self.options.max_qubits or inf
+        return [jump_factors(s, order, int(min(2, most - s.ancilla))) for s in self.systems]
+
+    def _recipes(self, alternating: bool, orders: Sequence[int]) -> Iterator[_Recipe]:
+        """Each order, and symmetric steps around first-order jumps, which are often cheapest."""
+        forms = [(order == 2, order) for order in orders]
+        if len(orders) > 1:
+            forms = [(True, 1), (False, 1), (True, 2)]
+        seen, refusal = set(), None
+        for (symmetric, order), merged in product(forms, (True, False)):
+            try:
+                noise = self._noise(order)
+            except LimitError as error:
+                refusal = error
+                continue
+            pairs = zip(self._unitary(merged), noise, strict=True)
+            formulas = [
+                Formula(u + n, symmetric=symmetric, alternating=alternating) for u, n in pairs
+            ]
+            rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
+            recipe = _Recipe(formulas, 2 if symmetric and not rough else 1)
+            key = symmetric, recipe.order, *(len(formula.factors) for formula in formulas)
+            if key not in seen:
+                seen.add(key)
+                yield recipe
+        if refusal and not seen:
+            raise refusal
+
+    def _strides(self, steps: int, order: int) -> list[tuple[float, list[Stride]]]:
+        """Weights, and the steps to each time. Richardson's weights cancel the leading error."""
+        if not self.options.extrapolate:
+            return [
+                (1.0, [Stride.to(t, self.distinct[-1] / steps) for t in self.distinct.tolist()])
+            ]
+        step, gain = self.distinct[-1] / ceil(steps / 2), 2**order
+        coarse = [Stride.to(time, step) for time in self.distinct.tolist()]
+        return [(-1 / (gain - 1), coarse), (gain / (gain - 1), [s.halved() for s in coarse])]
+
+    def _measured(self, orders: Sequence[int], ceiling: float) -> Program | None:
+        rehearsals = [Rehearsal(system, self.budget) for system in self.systems]
+        reference = cache(lambda: simulate(self.model, self.distinct).expectations)
+
+        def error(recipe: _Recipe, steps: int) -> float:
+            announce(f"Measuring the error of {counted(steps, 'step')} at order {recipe.order}")
+            totals = dict.fromkeys(self.model.states, 0.0)
+            for weight, strides in self._strides(steps, recipe.order):
+                for rehearsal, formula in zip(rehearsals, recipe.formulas, strict=True):
+                    values = rehearsal.values(formula, strides)
+                    for name, rows in zip(rehearsal.system.states, values, strict=True):
+                        totals[name] += weight * rows
+            exact = (np.array(list(values.values())) for values in reference().values())
+            return max(np.abs(a - b).max() for a, b in zip(totals.values(), exact, strict=True))
+
+        best, unit = None, 1 + self.options.extrapolate
+        for recipe in self._recipes(True, orders):
+            # The first and last steps may differ a little from the rest.
+            most = min(limits.STEPS.most, ceiling / max(recipe.step_cost, 1e-9) + 1) // unit
+            if not recipe.step_cost and ceiling == 0:
+                break
+            try:
+                trial = cache(lambda count, recipe=recipe: error(recipe, unit * count))
+                count = fewest_steps(trial, self.target, recipe.order, int(most), ceiling < inf)
+            except LimitError:
+                if best is None:
+                    raise
+                continue
+            if count:
+                found = _Choice(recipe, unit * count, trial(count) + self.dropped, "measured")
+                if (program := self._built(found)).two_qubit_gates < ceiling:
+                    best, ceiling = program, program.two_qubit_gates
+        if ceiling == inf:
+            raise LimitError("no number of steps was measured to meet the error.")
+        return best
+
+    def _bounded(self, recipe: _Recipe) -> _Choice:
+        rates, end = [error_bound(formula) for formula in recipe.formulas], float(self.distinct[-1])
+        dropped = self.scale * self.dropped_blocks
+
+        def error(steps: int) -> float:
+            return self.scale / 2 * end * max(rate(end / steps) for rate in rates) + dropped
+
+        low, high = 0, 1
+        while error(high) > self.target:
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if error(middle) > self.target else (low, middle)
+        return _Choice(recipe, high, error(high) + self.dropped, "bounded")
+
+    @cached_property
+    def _settings(self) -> list[list[Setting]]:
+        return [settings(system.observables, system.registers) for system in self.systems]
+
+    def _built(self, choice: _Choice) -> Program:
+        recipe, steps = choice.recipe, choice.steps + choice.steps % 2 * self.options.extrapolate
+        drafts = []
+        for weight, strides in self._strides(steps, recipe.order):
+            for system, formula, prepared, measured in zip(
+                self.systems, recipe.formulas, self.starts, self._settings, strict=True
+            ):
+                for name, (time, stride) in product(
+                    prepared, zip(self.distinct, strides, strict=True)
+                ):
+                    if not limits.STEPS.allows(steps):
+                        # Such steps are too short to synthesise, and can only be counted.
+                        stride = Stride(formula.probe_step, stride.count)
+                    for start, setting in product(prepared[name][0], measured):
+                        terms = scaled(
+                            setting.readout, weight * system.states[name][0] * start.weight
+                        )
+                        gates = partial(_gates, start, formula, stride, setting)
+                        width = max(1, system.ancilla)
+                        drafts.append(Draft(name, float(time), terms, gates, width, stride.count))
+        notes = []
+        if self.options.extrapolate:
+            overhead = ((2**recipe.order + 1) / (2**recipe.order - 1)) ** 2
+            notes.append(f"Extrapolation needs {overhead:.2g} times the shots for one precision.")
+        return Program(
+            self.times,
+            "trotter",
+            self.options.error,
+            choice.accuracy,
+            choice.error,
+            drafts,
+            steps,
+            recipe.order,
+            tuple(notes),
+        )
+
+
+def _gates(start: Start, formula: Formula, stride: Stride, setting: Setting) -> tuple[Gates, Gates]:
+    rest = [*formula.gates(stride), *setting.gates()]
+    joint = cx_count(setting.turn) and len(rest) < _JOINTLY_SIMPLIFIED
+    return start.gates(), simplify(rest) if joint else rest
+
+
+def fewest_steps(
+    error: Callable[[int], float], target: float, order: int, most: int, doubtful: bool
+) -> int | None:
+    """About the fewest steps, up to `most`, whose error was measured within the target."""
+    if most < 1:
+        return None
+    low, high = 0, min(most, 64) if doubtful and most > 12 else 1
+    while (found := error(high)) > target:
+        # An error this far off cannot be mended by the steps that are left.
+        if high == most or found > 4 * target * (most / high) ** (order + 1):
+            return None
+        growth = min(
+            8 if found > 20 * target and high < 64 else 64, (found / target) ** (1 / order)
+        )
+        low, high = high, min(most, ceil(1.02 * high * growth + 0.5))
+    try:
+        while high - low > max(1, high // 100):
+            guess = round(high * (error(high) / target) ** (1 / order))
+            guess = min(max(guess, low + max(1, (high - low) // 8)), high - max(1, high // 100))
+            low, high = (guess, high) if error(guess) > target else (low, guess)
+    except LimitError:
+        pass  # out of work, with steps that are known to be enough
+    return high

@@ -1,0 +1,77 @@
+"""Curves of the classical solution, with the circuits' values as points on them."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..compiler.estimates import Estimates
+from ..dynamics.simulation import Series, Trajectories, simulate
+from ..errors import InputError
+from ..pipeline.report import Report
+
+_CURVE_POINTS = 161
+_MOST_CURVES = 10
+_MOST_PANELS = 6
+
+
+def plot(result: Report | Series) -> Figure:
+    """A Matplotlib figure of what `run`, `validate`, `simulate` or `decode` returns."""
+    if not isinstance(result, Report | Series):
+        raise InputError(f"expected a report or trajectories, not {type(result).__name__}.")
+    series = result.classical if isinstance(result, Report) else result
+    states = list(series.expectations)
+    names = list(series.expectations[states[0]])
+    panels = min(len(states), _MOST_PANELS)
+    columns = min(panels, 2)
+    rows = ceil(panels / columns)
+    figure = Figure(figsize=(2.4 + 3.8 * columns, 0.5 + 2.9 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    layers = _layers(result)
+    for axes, state in zip(grid, states[:panels], strict=False):
+        for k, name in enumerate(names[:_MOST_CURVES]):
+            for layer, _, style in layers:
+                _draw(axes, layer, state, name, color=f"C{k}", **style)
+        axes.set(xlabel="time", ylabel="expectation value", title=_literal(state))
+    for axes in grid[panels:]:
+        axes.remove()
+    keys = [(_literal(name), {"color": f"C{k}"}) for k, name in enumerate(names[:_MOST_CURVES])]
+    keys += [(label, {"color": "0.3", **style}) for _, label, style in layers if len(layers) > 1]
+    handles = [grid[0].plot([], [], **style)[0] for _, style in keys]
+    figure.legend(handles, [label for label, _ in keys], loc="outside right center", frameon=False)
+    title = _literal(series.model.title) if isinstance(series, Trajectories) else ""
+    if len(states) > panels or len(names) > _MOST_CURVES:
+        title += f" (first {min(len(names), _MOST_CURVES)} observables of {panels} states)"
+    figure.suptitle(title.strip())
+    return figure
+
+
+def _layers(result: Report | Series) -> list[tuple[Series, str, dict[str, Any]]]:
+    points = {"marker": "o", "linestyle": "none", "markersize": 5}
+    if isinstance(result, Estimates):
+        return [(result, "circuits", points)]
+    if not isinstance(result, Report):
+        return [(result, "classical", {"marker": "." if len(result.times) < 30 else ""})]
+    times = np.linspace(0, result.classical.times.max(), _CURVE_POINTS)
+    layers: list[tuple[Series, str, dict[str, Any]]] = [
+        (simulate(result.classical.model, times), f"classical, {result.reference}", {}),
+        (result.estimates, "circuits, no noise", points),
+    ]
+    if result.device_estimates is not None:
+        layers.append((result.device_estimates, "simulated device", points | {"marker": "x"}))
+    return layers
+
+
+def _draw(axes: Any, series: Series, state: str, name: str, **style: Any) -> None:
+    if name not in series.expectations.get(state, {}):
+        return
+    order = np.argsort(series.times)
+    errors = series.standard_errors[state][name][order] if isinstance(series, Estimates) else None
+    bars = errors if errors is not None and errors.any() else None
+    axes.errorbar(series.times[order], series.expectations[state][name][order], bars, **style)
+
+
+def _literal(text: str) -> str:
+    """A user's text, safe from being read as a formula."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,75 @@
+"""Run a program's lowered circuits on Aer, without noise."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+
+from .. import limits
+from ..compiler.circuits import unrolled, used_qubits
+from ..compiler.estimates import Distribution, Estimates, decoded, from_counts, shared_shots
+from ..compiler.program import Program
+from ..errors import AccuracyError
+from ..progress import announce
+from .evolution import SAFE, Evolution
+from .operations import Op, gate_count, is_unitary, operations, without_readout
+
+TRAJECTORY_SHOTS = 2000
+"""For each state and time, where circuits are too wide to run exactly and no shots were asked."""
+
+
+def execute(program: Program, shots: int | None, seed: int) -> Estimates:
+    """Exactly where that can be done. `shots` are for each state and time."""
+    limits.SIMULATED_QUBITS.check(
+        program.qubits, "Reduce the model, or compile without validating."
+    )
+    experiments, rng = program.experiments, np.random.default_rng(seed)
+    paths = [operations(experiment.circuit) for experiment in experiments]
+    kinds: dict[tuple[int, str], list[int]] = defaultdict(list)
+    for number, (experiment, ops) in enumerate(zip(experiments, paths, strict=True)):
+        width = len(used_qubits(experiment.circuit))
+        kinds[width, _method(ops, width)].append(number)
+    if shots is None and any(method == "trajectories" for _, method in kinds):
+        shots = max(TRAJECTORY_SHOTS, 2 * len(experiments))
+    counts = [] if shots is None else shared_shots(experiments, shots)
+    outcomes: dict[int, Distribution] = {}
+    for (width, method), numbers in kinds.items():
+        circuits = [experiments[number].circuit for number in numbers]
+        if method == "trajectories":
+            work = sum(counts[k] * gate_count(paths[k]) for k in numbers) * 2.0**width
+            limits.SIMULATION_WORK.check(work, "Use fewer shots, or compile without validating.")
+            found = [_sampled(c, counts[k], rng) for c, k in zip(circuits, numbers, strict=True)]
+        else:
+            bits = [circuit.num_clbits for circuit in circuits]
+            found = Evolution(width, method).distributions([paths[k] for k in numbers], bits)
+            if counts:
+                found = [drawn(d, counts[k], rng) for d, k in zip(found, numbers, strict=True)]
+        outcomes.update(zip(numbers, found, strict=True))
+    ordered = [outcomes[number] for number in range(len(experiments))]
+    return decoded(program.times, experiments, ordered, sampled=bool(counts))
+
+
+def drawn(distribution: Distribution, shots: int, rng: np.random.Generator) -> Distribution:
+    bits, chances = distribution
+    return bits, rng.multinomial(shots, chances / chances.sum())
+
+
+def _method(ops: Sequence[Op], width: int) -> str:
+    if is_unitary(without_readout(ops)[0]):
+        return "statevector"
+    return "density_matrix" if limits.DENSITY_QUBITS.allows(width) else "trajectories"
+
+
+def _sampled(circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> Distribution:
+    announce(f"Sampling {shots:,} trajectories on Aer")
+    whole, used = unrolled(circuit), used_qubits(circuit)
+    circuit = QuantumCircuit([whole.qubits[index] for index in used], whole.clbits)
+    for step in whole.data:
+        circuit.append(step, copy=False)
+    simulator = AerSimulator(method="statevector", seed_simulator=int(rng.integers(2**31)), **SAFE)
+    result = simulator.run(circuit, shots=shots).result()
+    if not result.success:
+        raise AccuracyError(f"Aer failed: {result.status}")
+    return from_counts(result.get_counts())

@@ -1,0 +1,106 @@
+"""The outcome of a validation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+from ..arrays import Array
+from ..compiler.estimates import Estimates
+from ..compiler.program import Program
+from ..dynamics.simulation import Series, Trajectories, Values
+from ..model.model import counted, figure
+from ..reduction.result import Reduction, block_summary
+from ..text import table
+
+_FALSE_ALARM = 1e-4
+"""The chance that sampling alone fails a right program."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Circuits run on Aer, beside the classical solution."""
+
+    program: Program
+    estimates: Estimates
+    """From the circuits, without noise."""
+    classical: Trajectories
+    reference: str
+    """Which model was solved classically: "full", or "reduced" where that is too large."""
+    device_estimates: Estimates | None = None
+    """From the circuits, under the device's noise model."""
+    reduction: Reduction | None = None
+    variant: str | None = None
+    """Whether `run` took the "reduced" or the "full" program."""
+    alternative: Program | None = None
+    """The other of the two, counted but not run."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def max_error(self) -> float:
+        return float(self._misses(self.estimates).max())
+
+    @property
+    def device_error(self) -> float | None:
+        noisy = self.device_estimates
+        return None if noisy is None else float(self._misses(noisy).max())
+
+    @property
+    def passed(self) -> bool:
+        """Whether every noiseless value is within the error asked for, and any sampling error."""
+        misses = self._misses(self.estimates)
+        sigmas = norm.isf(_FALSE_ALARM / 2 / misses.size)
+        return bool((misses <= self.program.error + sigmas * self._standard_errors).all())
+
+    def __repr__(self) -> str:
+        parts = [self._heading(), self._costs(), "\n".join(self.notes), self._verdict()]
+        return "\n\n".join(part for part in parts if part)
+
+    @property
+    def _standard_errors(self) -> Array:
+        return self._array(self.estimates.standard_errors)
+
+    def _array(self, values: Values) -> Array:
+        known = self.estimates.expectations
+        return np.array([[values[state][name] for name in sorted(known[state])] for state in known])
+
+    def _misses(self, found: Series) -> Array:
+        return np.abs(self._array(found.expectations) - self._array(self.classical.expectations))
+
+    def _heading(self) -> str:
+        if self.reduction is None or not self.reduction.passes:
+            return self.classical.model.title
+        full, blocks = self.reduction.full, block_summary(self.reduction.blocks)
+        return f"{full.title}\n{counted(full.levels, 'level')} reduce to blocks {blocks}".strip()
+
+    def _costs(self) -> str:
+        names = {"reduced": ("reduced", "unreduced"), "full": ("unreduced", "reduced")}
+        programs = (self.program, self.alternative)
+        pairs = zip(names.get(self.variant or "", ("program",)), programs, strict=False)
+        return cost_table({name: program for name, program in pairs if program})
+
+    def _verdict(self) -> str:
+        against = "the full classical solution"
+        if self.reference == "reduced":
+            against = "the reduced classical solution (the full one is out of reach)"
+        lines = [f"Largest error on Aer: {self.max_error:.2g}, against {against}"]
+        if self._standard_errors.any():
+            lines.append(f"Largest standard error of sampling: {self._standard_errors.max():.2g}")
+        if self.device_error is not None:
+            lines.append(
+                f"Largest error under the device's simulated noise: {self.device_error:.2g}"
+            )
+        verdict = "PASSED: within" if self.passed else "FAILED: beyond"
+        allowance = " and sampling error" * bool(self._standard_errors.any())
+        return "\n".join([*lines, f"{verdict} the {self.program.error:g} asked for{allowance}"])
+
+
+def cost_table(programs: dict[str, Program]) -> str:
+    columns = [["", "qubits", "two-qubit gates", "circuits", "method", "steps"]]
+    for name, program in programs.items():
+        counts = map(figure, (program.qubits, program.two_qubit_gates, program.circuit_count))
+        method = "exact" if program.steps is None else f"Trotter {program.order}"
+        steps = "-" if program.steps is None else f"{figure(program.steps)}, {program.accuracy}"
+        columns.append([name, *counts, method, steps])
+    rows = list(zip(*columns, strict=True))
+    return table(rows if any(program.steps for program in programs.values()) else rows[:-1])

@@ -1,0 +1,70 @@
+"""Run a program on Aer, and compare it with the classical solution."""
+
+from contextlib import suppress
+
+from ..arrays import Array
+from ..compiler.devices import DeviceProgram
+from ..compiler.program import Program
+from ..dynamics.simulation import Trajectories, require_outputs, simulate
+from ..errors import InputError, LimitError
+from ..execution.aer import execute
+from ..execution.noise import execute_noisy
+from ..model.model import Model
+from ..model.operators import whole_number
+from ..reduction.loop import reduce
+from ..reduction.result import Reduction
+from .report import Report
+
+_FULL_LEVELS = {"open": 512, "closed": 2048}
+"""Larger models take minutes to solve in full, so their reduced solution is the reference."""
+
+
+def validate(
+    program: Program, against: Model, *, shots: int | None = None, seed: int = 0
+) -> Report:
+    """Run the lowered circuits on Aer, and compare them with the classical solution of `against`.
+
+    Without `shots` there is no sampling error, unless the circuits are too wide for a density
+    matrix. `shots` are for each state and time. A program for a device also runs under its noise.
+    """
+    if not isinstance(program, Program):
+        raise InputError(f"program: expected what compile() returns, not {type(program).__name__}.")
+    require_outputs(against)
+    asked = {(draft.state, name) for draft in program._drafts for name in draft.readout}
+    for state, name in sorted(asked):
+        if state not in against.states or name not in against.observables:
+            raise InputError(
+                f"against: the model lacks the state '{state}' or observable '{name}'."
+            )
+    return compared(program, against, None, shots, seed)
+
+
+def compared(
+    program: Program, model: Model, reduction: Reduction | None, shots: int | None, seed: int
+) -> Report:
+    estimates = execute(program, shots, whole_number(seed, "seed"))
+    classical, reference = _solution(model, reduction, program.times, seed)
+    noisy, notes = None, list(program.notes)
+    if shots is None and any(
+        e.any() for s in estimates.standard_errors.values() for e in s.values()
+    ):
+        notes.append("The circuits are too wide for a density matrix, so they were sampled.")
+    if isinstance(program, DeviceProgram):
+        try:
+            noisy, remarks = execute_noisy(program, shots, seed)
+        except LimitError as refusal:
+            remarks = [f"The device's noise was not simulated: {refusal}"]
+        notes += [f"Gates are those of {program.device.name}, after routing.", *remarks]
+    return Report(program, estimates, classical, reference, noisy, notes=tuple(notes))
+
+
+def _solution(
+    model: Model, reduction: Reduction | None, times: Array, seed: int
+) -> tuple[Trajectories, str]:
+    most = _FULL_LEVELS["open" if model.jumps else "closed"]
+    if sum(size**2 for size in model.blocks) > most**2:
+        with suppress(LimitError):
+            reduction = reduction or reduce(model, seed=seed)
+        if reduction and reduction.passes:
+            return simulate(reduction.model, times), "reduced"
+    return simulate(model, times), "full"
