@@ -71,11 +71,11 @@ class Pairs:
 
     @property
     def estimate(self) -> int:
-        mask, table, used = self._table
+        mask, table, _ = self._table
         lead = self.values[np.argmax(np.abs(self.values))]
         plain = largest((self.values / lead).imag) <= _REAL
         lower = table[np.arange(len(table)) & mask & -mask == 0] if mask else table
-        terms = np.count_nonzero(np.abs(transform(lower)) > 100 * _REAL * len(lower) * abs(lead))
+        terms = int((np.abs(transform(lower)) > 100 * _REAL * len(lower) * abs(lead)).sum())
         turns = min(len(lower), 2 * terms - 2 * (not mask)) if plain else 3 * len(lower)
         return int(turns + 2 * max(0, mask.bit_count() - 1))
 

@@ -1,6 +1,6 @@
 """Compile a model by whichever method needs the fewest two-qubit gates."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -64,7 +64,7 @@ def cheapest_program(
 ) -> Program | None:
     """The cheapest program. It may be None if that is no cheaper than `ceiling`."""
     found: list[Program] = []
-    refusals = []
+    refusals: list[tuple[str, str]] = []
 
     def bar() -> float:
         return min([ceiling, *(program.two_qubit_gates for program in found)])
@@ -84,7 +84,7 @@ def cheapest_program(
             raise LimitError("it needs resets, which the device lacks.")
         found.append(program)
 
-    stages = [
+    stages: list[tuple[str, Callable[[], None]]] = [
         ("exact", lambda: exact(_QUICK)),
         ("trotter", trotter),
         ("exact", lambda: exact(1.2 * bar())),

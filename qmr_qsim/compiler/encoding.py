@@ -108,9 +108,12 @@ def systems(model: Model, options: Options, allowance: float) -> tuple[list[Syst
         if kept:
             inner, levels = generator.within(np.isin(np.arange(len(model.blocks)), blocks))
             layout = _cheapest_layout(inner, options)
-            cut = ({n: m[levels][:, levels] for n, m in d.items()} for d in (observables, states_))
-            found.append(layout.system(*cut, kept))
+            found.append(layout.system(_cut(observables, levels), _cut(states_, levels), kept))
     return found, max(dropped for _, dropped in shares)
+
+
+def _cut(matrices: dict[str, Sparse], levels: Array) -> dict[str, Sparse]:
+    return {name: matrix[levels][:, levels] for name, matrix in matrices.items()}
 
 
 @dataclass(frozen=True, eq=False)

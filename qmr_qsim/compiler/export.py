@@ -35,7 +35,8 @@ _SX = "gate sx a { sdg a; h a; sdg a; }"
 def export(program: Program, folder: Path, format: str) -> Path:
     check_target(folder, format)
     earlier = _earlier_files(folder / MANIFEST) or {}
-    contents, entries, numbers = {}, [], Counter[str]()
+    contents, numbers = {}, Counter[str]()
+    entries: list[dict[str, Any]] = []
     for experiment in program.experiments:
         announce(f"Writing circuit {len(entries) + 1} of {program.circuit_count}")
         stem = re.sub(r"[^A-Za-z0-9_]+", "_", experiment.state)[:40].strip("_") or "state"

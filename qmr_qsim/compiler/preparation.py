@@ -63,7 +63,8 @@ class _Options:
         self.qubits, self.ancilla = registers.qubits(factor.sites), registers.count
         self.dropped = 0.0
         if isinstance(factor, Dicke) and len(factor.weights) == 1:
-            self.pure = [Start(1.0, cache(partial(dicke, *factor.weights, self.qubits)))]
+            (ones,) = factor.weights
+            self.pure = [Start(1.0, cache(partial(dicke, ones, self.qubits)))]
             return
         table = listed(factor, registers.dims)
         self.codes = [0] * len(table.levels)

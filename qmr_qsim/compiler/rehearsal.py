@@ -38,22 +38,27 @@ class _Stage:
     qubits: tuple[int, ...]
     kraus: Array
 
+    @property
+    def size(self) -> int:
+        return 1 << len(self.qubits)
+
     @cached_property
     def superoperator(self) -> Array:
-        size = self.kraus.shape[1] ** 2
-        return np.einsum("kai,kbj->abij", self.kraus, self.kraus.conj()).reshape(size, size)
+        action: Array = np.einsum("kai,kbj->abij", self.kraus, self.kraus.conj())
+        return action.reshape(self.size**2, -1)
 
     def weight(self, kets: bool) -> float:
         """About the work for each entry of the state."""
         if kets or len(self.qubits) <= 2:
-            return 1 + self.kraus.shape[1] / 32
-        return len(self.kraus) * (1 + self.kraus.shape[1] / 16)
+            return 1 + self.size / 32
+        return len(self.kraus) * (1 + self.size / 16)
 
     def applied(self, state: Array, n: int) -> Array:
-        """`state` has an axis for each qubit of a ket or a density matrix, and a last for a batch."""
-        size, rows = self.kraus.shape[1], list(self.qubits)
+        """`state` has an axis for each qubit of a ket or density matrix, then one for a batch."""
+        size, rows = self.size, list(self.qubits)
         axes = rows if state.ndim == n + 1 else rows + [n + qubit for qubit in rows]
         front = np.moveaxis(state, axes, range(len(axes)))
+        result: Array
         if state.ndim == n + 1:
             result = self.kraus[0] @ front.reshape(size, -1)
         elif len(rows) <= 2:
@@ -133,7 +138,7 @@ class Rehearsal:
                 np.eye(size, dtype=complex).reshape(*state.shape[:-1], size), turns, 1
             )
             power = np.linalg.matrix_power(matrix.reshape(size, size), rounds)
-            return (power @ state.reshape(size, -1)).reshape(state.shape)
+            return np.asarray(power @ state.reshape(size, -1)).reshape(state.shape)
         self.budget.spend(stepping)
         for _ in range(rounds):
             for stage in stages:
@@ -150,7 +155,7 @@ class Rehearsal:
         if not qubits:
             return
         size, spare = 1 << len(qubits), len(wires) - len(qubits)
-        state = np.zeros((size, 1 << spare, size), dtype=complex)
+        state: Array = np.zeros((size, 1 << spare, size), dtype=complex)
         state[:, 0] = np.eye(size)
         state, pending = state.reshape(-1, size), []
         for gate in [*gates, None]:

@@ -9,7 +9,7 @@ from math import ceil, inf
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, largest
 from ..dynamics.simulation import simulate
 from ..errors import LimitError
 from ..model.model import Model, counted
@@ -147,7 +147,7 @@ class Trotter:
                     for name, rows in zip(rehearsal.system.states, values, strict=True):
                         totals[name] += weight * rows
             exact = (np.array(list(values.values())) for values in reference().values())
-            return max(np.abs(a - b).max() for a, b in zip(totals.values(), exact, strict=True))
+            return max(largest(a - b) for a, b in zip(totals.values(), exact, strict=True))
 
         best, unit = None, 1 + self.options.extrapolate
         for recipe in self._recipes(True, orders):

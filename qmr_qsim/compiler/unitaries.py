@@ -35,11 +35,9 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
 
 def term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bool) -> list[Factor]:
     qubits = system.registers.qubits(sites)
-    if strings := system.strings(term) if len(qubits) > 2 else None:
-        if len(strings) == 1 or len(qubits) > _STRING_QUBITS >= np.log2(len(strings)):
-            return [
-                string_factor(string, value.real) for string, value in strings.items() if string
-            ]
+    strings = system.strings(term) if len(qubits) > 2 else None
+    if strings and (len(strings) == 1 or len(qubits) > _STRING_QUBITS >= np.log2(len(strings))):
+        return [string_factor(string, value.real) for string, value in strings.items() if string]
     check_width(qubits)
     matrix, space = system.registers.matrix(term, sites), system.space(sites)
     return matrix_factors(matrix, space, whole, system.axes(term))

@@ -38,7 +38,7 @@ class Evolution:
         self.width, self.method = width, method
         self.simulator = AerSimulator(method=method, noise_model=noise, **SAFE)
         self.noiseless = noise is None
-        self.entries = 2**width if method == "statevector" else 4**width
+        self.entries: int = 2**width if method == "statevector" else 4**width
 
     def distributions(
         self, circuits: Sequence[tuple[Op, ...]], bits: Sequence[int]

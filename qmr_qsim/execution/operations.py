@@ -69,7 +69,8 @@ def is_unitary(ops: Sequence[Op]) -> bool:
 def without_readout(ops: Sequence[Op]) -> tuple[tuple[Op, ...], dict[int, int]]:
     """The operations before the final measurements, and the qubit that each final bit reads."""
     busy: set[int] = set()
-    kept, readout = [], {}
+    kept: list[Op] = []
+    readout: dict[int, int] = {}
     for place, op in reversed(list(enumerate(ops))):
         if op.bodies:
             return (*ops[: place + 1], *reversed(kept)), readout

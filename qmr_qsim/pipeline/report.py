@@ -65,7 +65,7 @@ class Report:
         return np.array([[values[state][name] for name in sorted(known[state])] for state in known])
 
     def _misses(self, found: Series) -> Array:
-        return np.abs(self._array(found.expectations) - self._array(self.classical.expectations))
+        return abs(self._array(found.expectations) - self._array(self.classical.expectations))
 
     def _heading(self) -> str:
         if self.reduction is None or not self.reduction.passes:

@@ -105,7 +105,7 @@ def baseline(model: Model, times: Array, options: Options) -> Program:
 def reduced_program(
     reduction: Reduction, times: Array, options: Options, ceiling: float = inf
 ) -> Program | None:
-    """The cheapest program of the reduced model, or of an earlier stage that kept more structure."""
+    """The cheapest program of the reduced model, or of an earlier stage with more structure."""
     best, refusal = None, None
     for model, note in _stages(reduction):
         try:
