@@ -10,7 +10,7 @@ from tests.reduction.planted import planted
 
 SIZES = (16, 32, 128, 256, 512, 768, 1024)
 ORACLE_LEVELS = 32
-"""At 64 levels the commutant method takes longer than all the rest together."""
+"""Doubling this costs the commutant method over 64 times as much, which is too long to wait."""
 
 
 def measure(levels, many_copies):
@@ -21,6 +21,7 @@ def measure(levels, many_copies):
         shape = [(8, levels // 16), (6, levels // 16), (2, levels // 16)]
     model = planted(rng, shape).model
     matrix = hermitian(rng, levels)
+    qq.reduce(planted(rng, [(2, 2)]).model)  # so that imports are not timed
     _, unit = timed(lambda: eigh(matrix), repeats=3)
     reduction, seconds = timed(lambda: qq.reduce(model, "observables"))
     right = list(zip(reduction.blocks, reduction.multiplicities, strict=True)) == shape

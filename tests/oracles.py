@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from hypothesis import settings
 from scipy import sparse
-from scipy.linalg import expm, null_space
+from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 import qmr_qsim as qq
@@ -100,32 +100,28 @@ def pass_names(reduction):
 def commutant_blocks(model, rng):
     """The paper's method: (size, multiplicity) of each block of the output algebra.
 
-    It finds the observable space, then its commutant as a null space, then splits that with two
-    random elements. Time grows as n⁸ at worst.
+    It finds the span of the evolved observables, then its commutant as a null space, then splits
+    that with two random elements. Time grows as n⁸ at worst.
     """
     size, adjoint = model.levels, superoperator(model).conj().T.toarray()
-    adjoint /= np.linalg.norm(adjoint, 2) or 1
-    space = np.zeros((size**2, 0))
-    news = np.transpose([observable.matrix().ravel() for observable in model.observables.values()])
-    while news.size:
-        for _ in range(2):
-            news = news - space @ (space.conj().T @ news)
-        left, values, _ = np.linalg.svd(news, full_matrices=False)
-        space = np.hstack([space, left[:, values > 1e-6]])
-        news = adjoint @ left[:, values > 1e-6]
+    step = expm(4 * adjoint / (np.linalg.norm(adjoint, 1) or 1))
+    history = [np.transpose([value.matrix().ravel() for value in model.observables.values()])]
+    while len(history) < size**2:
+        history.append(step @ history[-1])
+    left, values, _ = np.linalg.svd(np.hstack(history), full_matrices=False)
+    space = left[:, values > 1e-6 * values[0]]
     gram, one = np.zeros((size**2, size**2), dtype=complex), np.eye(size)
     for member in space.T.reshape(-1, size, size):
         commutator = np.kron(member, one) - np.kron(one, member.T)
         gram += commutator.conj().T @ commutator
-    commutant = null_space(gram + 1e-14 * np.eye(size**2), rcond=1e-9)
-    if not gram.any():
-        commutant = np.eye(size**2)
+    squares, vectors = np.linalg.eigh(gram)
+    commutant = vectors[:, squares < 1e-10]
     first, second = (commutant @ gaussian(rng, commutant.shape[1], 2)).T.reshape(2, size, size)
     values, vectors = np.linalg.eigh(first + first.conj().T)
     copies = np.split(vectors, np.flatnonzero(np.diff(values) > 1e-6) + 1, axis=1)
     blocks = []
     while copies:
         linked = [np.linalg.norm(copies[0].conj().T @ second @ copy) > 1e-5 for copy in copies]
-        blocks.append((copies[0].shape[1], sum(linked)))
+        blocks.append((copies[0].shape[1], int(sum(linked))))
         copies = [copy for copy, taken in zip(copies, linked, strict=True) if not taken]
     return sorted(blocks, reverse=True)

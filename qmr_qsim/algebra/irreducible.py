@@ -93,7 +93,10 @@ class _Frame:
         return turns
 
     def align(self, floor: float) -> tuple[list[Array], _Turns]:
-        """Connect the groups, and match their bases along the strongest links."""
+        """Connect the groups, and match their bases along the strongest links.
+
+        A link that is no multiple of a unitary splits its groups instead.
+        """
         sizes, starts = np.diff(self.edges), self.edges[:-1]
         squares = sum(sample.real**2 + sample.imag**2 for sample in self.samples)
         strength = np.add.reduceat(np.add.reduceat(squares, starts, 0), starts, 1)
@@ -102,6 +105,7 @@ class _Frame:
         count, labels = connected_components(graph, directed=False)
         components = [np.flatnonzero(labels == label) for label in range(count)]
         turns: _Turns = {}
+        uneven: _Turns = {}
         for component in components:
             if len(component) == 1 or sizes[component].max() == 1:
                 continue
@@ -109,17 +113,22 @@ class _Frame:
             order, parents = breadth_first_order(tree, 0, directed=False)
             for node in order[1:]:
                 parent, child = component[parents[node]], component[node]
+                if parent in uneven or child in uneven:
+                    continue
                 links = self.samples[:, self.group(parent), self.group(child)]
                 link = links[np.argmax(np.linalg.norm(links, axis=(1, 2)))]
                 left, values, right = np.linalg.svd(link)
                 if link.shape[0] != link.shape[1] or np.ptp(values) > floor:
                     sides = {parent: left, child: adjoint(right)}
                     padded = {g: np.pad(values, (0, sizes[g] - len(values))) for g in sides}
-                    return components, {g: (sides[g], _gaps(-padded[g])) for g in sides}
+                    uneven |= {g: (sides[g], _gaps(-padded[g])) for g in sides}
+                if uneven:
+                    continue
                 earlier = turns[parent][0] if parent in turns else np.eye(len(link))
                 turns[child] = adjoint(left @ right) @ earlier, np.zeros(0, dtype=int)
-        self.turn(turns)
-        return components, {}
+        if not uneven:
+            self.turn(turns)
+        return components, uneven
 
     def twists(self, components: list[Array], floor: float) -> _Turns:
         """Aligned groups must also agree around every loop of links."""

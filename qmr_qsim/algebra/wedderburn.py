@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -118,9 +118,11 @@ def decompose(
                 unit_part = Isotypic(part.basis, part.contents / scale)
                 members.append(_Member(ambient, unit_part, scale * unit))
     copies = []
-    classes = [
-        found for alike in _alike(members, FLOORS[-1], rng) for found in _equivalent(alike, rng)
-    ]
+    classes = []
+    for alike in _alike(members, FLOORS[-1], rng):
+        sorted_out, floor = _equivalent(alike, rng)
+        classes += sorted_out
+        clear &= floor > FLOORS[-1]
     if (blur := _EMPTY / faintest) > FLOORS[-1]:
         # Rounding blurs a faint block, which may then fail to merge with its like.
         clear &= len(_alike(members, blur, rng)) >= len(classes)
@@ -157,17 +159,21 @@ def _alike(members: list[_Member], gap: float, rng: np.random.Generator) -> list
     return list(found.values())
 
 
-def _equivalent(members: list[_Member], rng: np.random.Generator) -> Iterator[list[_Member]]:
-    """Sort members into classes that are equal up to a unitary, and apply those unitaries."""
+def _equivalent(
+    members: list[_Member], rng: np.random.Generator
+) -> tuple[list[list[_Member]], float]:
+    """Sort members into classes that are equal up to a unitary, and apply those unitaries.
+
+    The floor of the weakest evidence comes with them.
+    """
     size = members[0].part.basis.shape[2]
     if size == 1 or len(members) == 1:
-        yield members
-        return
+        return [members], FLOORS[0]
     stacks = zip(*(member.part.contents for member in members), strict=True)
-    parts, _ = isotypic_parts(np.array([block_diag(*stack) for stack in stacks]), rng)
+    parts, floor = isotypic_parts(np.array([block_diag(*stack) for stack in stacks]), rng)
     if any(part.basis.shape[2] != size for part in parts):
-        yield from ([member] for member in members)
-        return
+        return [[member] for member in members], floor
+    classes = []
     for part in parts:
         found = []
         for member, rows in zip(members, np.split(part.basis, len(members)), strict=True):
@@ -176,4 +182,5 @@ def _equivalent(members: list[_Member], rng: np.random.Generator) -> Iterator[li
                 left, _, right = np.linalg.svd(rows[:, np.argmax(shares)])
                 aligned = replace(member.part, basis=member.part.basis @ (left @ right))
                 found.append(replace(member, part=aligned))
-        yield found
+        classes.append(found)
+    return classes, floor

@@ -1,7 +1,7 @@
 """Solve dx/dt = A x at increasing times, by the cheapest of three methods."""
 
 from collections.abc import Callable, Iterator
-from math import log2
+from math import ceil, log2
 
 import numpy as np
 from scipy.integrate import Radau
@@ -109,8 +109,17 @@ def _dense(matrix: Array, starts: Array, times: Array) -> Iterator[Array]:
     last, propagator = 0.0, np.eye(len(matrix))
     for step in _steps(times):
         if step != last:
-            last, propagator = step, expm(matrix * step)
+            last, propagator = step, _exponential(matrix * step)
         yield (starts := propagator @ starts)
+
+
+def _exponential(matrix: Array) -> Array:
+    """SciPy scales only to a norm near 5, where it can lose 1e-13, which each squaring doubles."""
+    squarings = ceil(log2(max(1, np.linalg.norm(matrix, 1) / 2)))
+    power = expm(matrix / 2**squarings)
+    for _ in range(squarings):
+        power = power @ power
+    return np.asarray(power)
 
 
 def _implicit(matrix: Sparse, start: Array, times: Array) -> Iterator[Array]:

@@ -20,10 +20,13 @@ _DENSE_NULL, _DENSE_SPECTRUM = 300, 1000
 _SHIFT = 1e-12
 """Makes the generator invertible, and lies a hundred times below any rate that is accepted."""
 _MOST_MODES = 256
+"""More steady states than this are left to the dense method."""
 _BAND_WORK = 3e12
 """Size × bandwidth² of a sparse factorisation that takes a minute or two."""
 _ARNOLDI_WORK = 5e10
+"""Multiplications before it is given up, or a fifth of them if a dense method can take over."""
 _ARNOLDI_TOLERANCE = 1e-12
+"""Over twenty fastest periods, this keeps a rate of 0 below `_ZERO`."""
 _REPEATABLE = 1e-4
 """The gap must come out again to this share. Rounding moves a triple eigenvalue by 1e-5."""
 
@@ -122,7 +125,7 @@ def _by_arnoldi(matrix: Sparse, resolution: Resolution) -> float | None:
 
     propagator = LinearOperator(matrix.shape, advance, dtype=float)
     start = np.random.default_rng(0).normal(size=matrix.shape[0])
-    work = min(_ARNOLDI_WORK, matrix.shape[0] ** 3)
+    work = _ARNOLDI_WORK / (5 if limits.LINEAR_DIMENSION.allows(len(start)) else 1)
     for count in (8, 48):
         width = 3 * count + 16
         restarts = int(work / (width * steps * terms * (matrix.nnz + 5000)))

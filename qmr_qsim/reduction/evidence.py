@@ -5,11 +5,12 @@ from itertools import count
 
 import numpy as np
 
+from ..algebra.irreducible import FLOORS
 from ..algebra.wedderburn import decompose
-from ..arrays import Array
+from ..arrays import ROUNDING, Array
 from .certificate import Side
 
-PATIENCE = 1e9
+PATIENCE = 6e8
 """Multiplications for one stage of the evolution, once the evidence is known to be weak."""
 STAGES = 6
 """Each is four times as long as the one before. Rounding builds up over more."""
@@ -24,14 +25,31 @@ _FILLED = 0.1
 
 
 def evolution(side: Side) -> Iterator[Array]:
-    """Combinations of seeds at growing times."""
-    vector = side.mixture()
+    """Combinations of seeds at growing times, and at short steps once patience has run out."""
+    vector, left = side.mixture(), 2 * _most_steps(side)
     for stage in count():
         if stage % 2 and side.seeds.shape[0] > 1:
             vector = (vector + side.mixture()) / 2
-        for _ in range(min(4 ** min(stage, STAGES - 1), _most_steps(side))):
+        steps = max(1, min(4 ** min(stage, STAGES - 1), left))
+        left -= steps
+        for _ in range(steps):
             vector = _stepped(side, vector)
         yield amplified(side, vector)
+
+
+def has_faint_levels(side: Side, samples: list[Array]) -> bool:
+    """Whether a large model has levels that the samples barely touch, beside their own block.
+
+    This costs far less than a decomposition, which would only find the evidence weak.
+    """
+    entries = side.entries
+    if entries.count <= _GRADED_ENTRIES:
+        return False
+    rows = np.bincount(entries.places[0], sum(sample**2 for sample in samples))
+    tops = np.maximum.reduceat(rows, entries.starts[:-1])[entries.labels]
+    # States reach every level in the end. Observables may vanish on some for good.
+    touched = side.of_states | (rows > ROUNDING**2 * tops)
+    return bool((touched & (rows < FLOORS[1] ** 2 * tops)).any())
 
 
 def amplified(side: Side, vector: Array) -> Array:

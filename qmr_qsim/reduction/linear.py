@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -33,8 +34,6 @@ _CLOSED = 1e-12
 """An Arnoldi residual below this is rounding."""
 _SPECTRAL = 1500
 """Above this size, a Schur form is taken only of what Arnoldi's method leaves."""
-_SMALL = 1000
-"""Up to this size a system is too quick to be worth a search for a smaller one."""
 _CHECKED_STATES = 3
 _CHECK_WORK = 3e10
 """Multiplications that a check at a long time may take."""
@@ -121,8 +120,9 @@ def _smallest_system(model: Model, by: str) -> tuple[System, Iterable[System]]:
                 return (strings := string_system(model, most)), [strings]
         raise
     with suppress(LimitError):
-        if on_strings and system.size > _SMALL:
-            return (strings := string_system(model, min(most, system.size // 2))), [strings]
+        if on_strings:
+            strings = string_system(model, min(most, system.size // 2))
+            return strings, chain([strings], exact_systems(reduction, by))
     return system, exact_systems(reduction, by)
 
 
@@ -154,7 +154,7 @@ def _closed_rows(matrix: Matrix, seeds: Array, fewest: int, *, spectral: bool) -
             f"can be told from rounding among {size:,} entries. Observe less, or use reduce(…)."
         )
     if not spectral or len(rows) == fewest:
-        return rows
+        return np.eye(size) if len(rows) == size else rows
     if size > _SPECTRAL:
         return seen_rows((rows @ matrix) @ rows.T, seeds @ rows.T, fewest) @ rows
     found = seen_rows(matrix.toarray() if sparse.issparse(matrix) else matrix, seeds, fewest)

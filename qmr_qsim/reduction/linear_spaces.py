@@ -21,6 +21,10 @@ modes at a distance δ by 1/δ times itself, so both grow.
 """
 _SUSPECT = 1e-7
 """A lone eigenvector that is seen more strongly than this needs no closer look."""
+_UNSEEN = 1e-13
+"""The change of the matrix and the seeds that may go into making a mode exactly unseen."""
+_POLISH_WORK = 2e8
+"""The sum of the cubed sizes of the factorisations that look for such modes: a few seconds."""
 
 
 def krylov_rows(matrix: Matrix, seeds: Array, faint: float, most: int) -> Array | None:
@@ -52,7 +56,41 @@ def seen_rows(matrix: Array, seeds: Array, fewest: int) -> Array:
         for members in form.clusters(radius):
             if (spare := len(matrix) - form.dropped - fewest) > 0:
                 form.drop_unseen(members, faint, spare)
-    return np.array(form.vectors[:, form.dropped :].T)
+    # Each reordering of the Schur form costs some orthogonality, which would act as a slow rate.
+    rows = np.linalg.qr(form.vectors[:, form.dropped :])[0].T
+    return _polished(rows, matrix, seeds, fewest)
+
+
+def _polished(rows: Array, matrix: Array, seeds: Array, fewest: int) -> Array:
+    """Drop the unseen modes that rounding has mixed with seen ones of nearly their eigenvalue.
+
+    Such a mode is still a null vector of A − λ and the seeds together, as in the Hautus test.
+    """
+    tries = int(_POLISH_WORK / (1 + len(rows) ** 3))
+    while len(rows) > fewest and (tries := tries - 1) > 0:
+        inner, seen = rows @ matrix @ rows.T, seeds @ rows.T
+        values, modes = eig(inner)
+        strengths = np.linalg.norm(seen @ modes, axis=0)
+        suspects = [k for k in np.argsort(strengths) if strengths[k] < _SUSPECT]
+        for value in values[suspects][:tries]:
+            tries -= 1
+            unseen, rest = _least_seen(inner, seen, value)
+            escape = np.linalg.norm(np.vstack([rest.T @ inner, seen]) @ unseen)
+            if escape < _UNSEEN and rest.shape[1] >= fewest:
+                rows = rest.T @ rows
+                break
+        else:
+            break
+    return rows
+
+
+def _least_seen(matrix: Array, seeds: Array, value: complex) -> tuple[Array, Array]:
+    """Real orthonormal columns for the least seen mode with this eigenvalue, and for the rest."""
+    width = 2 if abs(value.imag) > _UNSEEN else 1
+    shifted = matrix - (value if width == 2 else value.real) * np.eye(len(matrix))
+    mode = np.linalg.svd(np.vstack([shifted, seeds]), full_matrices=False)[2][-1]
+    turn = np.linalg.qr(np.transpose([mode.real, mode.imag][:width]), mode="complete")[0]
+    return turn[:, :width], turn[:, width:]
 
 
 class _Schur:

@@ -13,7 +13,7 @@ from ..algebra.wedderburn import Algebra, decompose
 from ..arrays import dense
 from ..model.blocks import diagonal_blocks
 from .certificate import Probe, Side
-from .evidence import PATIENCE, STAGES, amplified, evolution, fills_every_block
+from .evidence import PATIENCE, STAGES, amplified, evolution, fills_every_block, has_faint_levels
 from .restriction import algebra_step, restricted
 from .step import LEAK, Step
 
@@ -22,6 +22,8 @@ _ROUNDS = 40
 _BLURRED_ROUNDS = 2
 _CHEAP = 3e7
 """Multiplications that are worth spending on better evidence before it is known to be needed."""
+_DEAR_ENTRIES = 30_000
+"""Above this, decomposing weak evidence costs more than all the stages of the evolution."""
 _NEWS = 1e-5
 """A sample this far outside the algebra enlarges it without spoiling the basis."""
 _OPERATOR_ENTRIES = 4e7
@@ -38,13 +40,19 @@ def smallest_algebra(side: Side) -> tuple[Step | None, bool]:
     stage = sum(2 * 4**k * step_cost < _CHEAP for k in range(4))
     samples += islice(path, stage)
     affordable = sum(4**k * step_cost < PATIENCE for k in range(STAGES))
+    while has_faint_levels(side, samples):
+        if stage >= affordable:
+            return _strong_symmetry(side), False
+        samples.append(next(path))
+        stage += 1
     own_evidence, shapes, blurred = True, [], 0
     for _ in range(_ROUNDS):
         blocks = [side.entries.blocks(sample) for sample in samples]
         algebra, clear = decompose(blocks, side.rng, distorted=side.of_states)
         if not clear and stage < affordable:
-            samples.append(next(path))
-            stage += 1
+            more = affordable - stage if side.entries.count > _DEAR_ENTRIES else 1
+            samples += islice(path, more)
+            stage += more
             continue
         if algebra.is_everything:
             if clear:

@@ -85,19 +85,26 @@ def _keeps_rates(jumps: Array, moved: Array, allowed: Array, action: Action) -> 
 
 
 def _keeps_evolved_observables(model: Model, action: Action) -> bool:
-    """Follow them, then ask the reduction, which also sees what is too slow to follow."""
+    """Follow them, then ask the reduction, which also sees what is too slow to follow.
+
+    Where that is in doubt, the slow terms are applied to them on their own.
+    """
     rng = np.random.default_rng(0)
     side = whole_side(model, "observables", rng)
-    for vector in evolved(side):
+
+    def kept(vector: Array) -> bool:
         change = dense(action.change(side.entries.matrix(vector)))
-        if side.size(side.entries.vector([change])) > EVOLVED * action.tolerance:
-            return False
+        return side.size(side.entries.vector([change])) <= EVOLVED * action.tolerance
+
+    if not all(map(kept, evolved(side))):
+        return False
     with suppress(LimitError):
-        if (reduction := reduce(derived(side.model, states={}), "observables")).minimal:
-            noise = side.entries.matrix(rng.normal(size=side.entries.count))
-            seen = frobenius(reduction.reduce(action.change(noise)))
-            return seen <= EVOLVED * action.tolerance * frobenius(noise)
-    return True
+        reduction = reduce(derived(side.model, states={}), "observables")
+        noise = side.entries.matrix(rng.normal(size=side.entries.count))
+        seen = frobenius(reduction.reduce(action.change(noise)))
+        if (unseen := seen <= EVOLVED * action.tolerance * frobenius(noise)) or reduction.minimal:
+            return unseen
+    return all(kept(side.moved(v, slow)) for slow in side.tiers[1:] for v in evolved(side))
 
 
 def whole_side(model: Model, by: str, rng: np.random.Generator) -> Side:

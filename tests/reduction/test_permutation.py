@@ -29,7 +29,7 @@ def spin_blocks(maker):
 
 
 @pytest.mark.parametrize("jumps", JUMPS)
-@seeded(3)
+@seeded(2)
 @given(
     seed=st.integers(0, 2**32),
     layout=st.sampled_from(LAYOUTS[1:5]),

@@ -1,0 +1,80 @@
+"""Models for the tests in this folder."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.stats import unitary_group
+
+import qmr_qsim as qq
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+CODE_I = {"Delta": 1, "gamma_0": 0, "kappa_x": 1, "kappa_y": 1}
+CODE_IV = {"gamma_1": 1, "gamma_2": 1, "kappa_x": 1, "kappa_y": 1}
+
+
+def load(name, **parameters):
+    return qq.load(EXAMPLES / f"{name}.toml", **parameters)
+
+
+def changed(model, **parts):
+    fields = {k: getattr(model, k) for k in ("hamiltonian", "jumps", "observables", "states")}
+    return qq.Model(**fields | parts, dims=model.dims)
+
+
+def in_units(model, unit):
+    jumps = [unit**0.5 * jump for jump in model.jumps]
+    return changed(model, hamiltonian=unit * model.hamiltonian, jumps=jumps)
+
+
+def hidden(model, seed=0):
+    """The model in a random basis with its jumps mixed, and the map that takes a matrix there."""
+    basis = unitary_group.rvs(model.levels, random_state=seed)
+
+    def turn(value):
+        return basis @ np.asarray(value) @ basis.conj().T
+
+    jumps = np.array([turn(jump) for jump in model.jumps])
+    if len(jumps) > 1:
+        jumps = np.tensordot(unitary_group.rvs(len(jumps), random_state=seed), jumps, 1)
+    named = ({k: turn(v) for k, v in kind.items()} for kind in (model.observables, model.states))
+    return qq.Model(turn(model.hamiltonian), list(jumps), *named), turn
+
+
+def as_matrix(operator, model):
+    return qq.Model(0, [operator], dims=model.dims).jumps[0].matrix()
+
+
+def random_model(levels, seed, jumps=2):
+    rng = np.random.default_rng(seed)
+    h, o, root, *others = rng.normal(size=(3 + jumps, levels, levels, 2)) @ [1, 1j]
+    state = root @ root.conj().T
+    return qq.Model(h + h.conj().T, others, {"o": o + o.conj().T}, {"s": state / state.trace()})
+
+
+def superoperator(model):
+    """The generator on matrices that are flattened row by row."""
+    one, h = np.eye(model.levels), model.hamiltonian.matrix()
+    total = -1j * (np.kron(h, one) - np.kron(one, h.T))
+    for jump in (jump.matrix() for jump in model.jumps):
+        decay = jump.conj().T @ jump
+        total += np.kron(jump, jump.conj()) - (np.kron(decay, one) + np.kron(one, decay.T)) / 2
+    return total
+
+
+def miss(found, model):
+    """How far a series is from the full model's, by the exponential where that is quick."""
+    if model.levels > 8:
+        right = qq.simulate(model, found.times).expectations
+    else:
+        maps = np.array([expm(superoperator(model) * time) for time in found.times])
+        right = {
+            state: {
+                name: maps @ rho.matrix().ravel() @ observable.matrix().T.ravel()
+                for name, observable in model.observables.items()
+            }
+            for state, rho in model.states.items()
+        }
+    return max(
+        np.abs(found.expectations[s][o] - right[s][o]).max() for s in right for o in right[s]
+    )
