@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -12,13 +12,17 @@ from qiskit.circuit import ForLoopOp
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
 
+from .. import limits
 from ..errors import InputError, LimitError, suggestion
 from ..synthesis import count
+from ..synthesis.counting import duration
 from .circuits import unrolled, used_qubits
 from .options import Options
 from .program import Draft, Program
 
 _GENERIC = "generic"
+_TICKS = 10**15
+"""In a second. Schedules are exact only in whole numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +57,24 @@ class Device:
     def routed(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Loops stay, so that every step is routed alike and costs can be multiplied."""
         try:
-            return self._passes.run(circuit)
+            return _with_fresh_blocks(self._passes.run(circuit))
         except QiskitError as error:
             raise LimitError(f"{self.name} cannot run these circuits: {error.message}") from None
+
+    def duration(self, circuit: QuantumCircuit) -> float | None:
+        """Seconds for one shot of a routed circuit, or None if the device does not time its gates."""
+
+        @cache
+        def ticks(name: str, qubits: tuple[int, ...]) -> int:
+            seconds = getattr(self.target[name].get(qubits), "duration", None)
+            if seconds is None:
+                raise LookupError(name)
+            return int(round(seconds * _TICKS))
+
+        try:
+            return duration(circuit, ticks) / _TICKS
+        except LookupError:
+            return None
 
     @cached_property
     def _passes(self) -> Any:
@@ -89,6 +108,18 @@ class DeviceProgram(Program):
     def two_qubit_gates(self) -> int:
         return max(count(self._counted(draft)).two_qubit_gates for draft in self._longest)
 
+    @cached_property
+    def duration(self) -> float | None:
+        """Seconds for one shot of the longest circuit, without the latency of feed-forward."""
+        known = [self.device.duration(self._counted(draft)) for draft in self._longest]
+        return None if None in known else max(seconds or 0.0 for seconds in known)
+
+    @cached_property
+    def _longest(self) -> list[Draft]:
+        """Each circuit has its own routing, so one of fewer steps may be the dearest."""
+        limits.CIRCUITS.check(len(self._drafts), "Ask for fewer times, states or observables.")
+        return self._drafts
+
     def _counted(self, draft: Draft) -> QuantumCircuit:
         if draft not in self._routed:
             self._routed[draft] = self.device.routed(draft.lowered)
@@ -97,6 +128,20 @@ class DeviceProgram(Program):
     def _runnable(self, draft: Draft) -> QuantumCircuit:
         circuit = self._counted(draft)
         return circuit if "for_loop" in self.device.target.operation_names else unrolled(circuit)
+
+
+def _with_fresh_blocks(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Routed blocks keep traces of the wires that Qiskit removed, on which `compose` panics."""
+    for place, step in enumerate(circuit.data):
+        if step.is_control_flow():
+            blocks = []
+            for block in step.operation.blocks:
+                fresh = QuantumCircuit(block.qubits, block.clbits, global_phase=block.global_phase)
+                for inner in block.data:
+                    fresh._append(inner)
+                blocks.append(_with_fresh_blocks(fresh))
+            circuit.data[place] = step.replace(operation=step.operation.replace_blocks(blocks))
+    return circuit
 
 
 def _named(name: str) -> Any:

@@ -1,8 +1,9 @@
-"""Turn measured bits into expectation values with standard errors, and share shots among circuits."""
+"""Turn measured bits into expectation values with standard errors, and share out shots."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil, hypot
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -124,14 +125,39 @@ def shared_shots(
     if pilot is not None:
         pairs = zip(circuits, pilot, strict=True)
         variances = [sum(_moments(t, found)[1] for t in c.readout.values()) for c, found in pairs]
-    points: dict[tuple[str, float], list[int]] = defaultdict(list)
-    for number, circuit in enumerate(circuits):
-        points[circuit.state, circuit.time].append(number)
-    if shots < (needed := FEWEST_SHOTS * max(map(len, points.values()))):
+    points = _points(circuits)
+    if shots < (needed := FEWEST_SHOTS * max(map(len, points))):
         raise InputError(f"shots: one state and time has circuits that need {needed}, not {shots}.")
     counts = np.zeros(len(circuits), dtype=int)
-    for members in points.values():
+    for members in points:
         shares = np.cumsum([variances[number] ** 0.5 + 1e-300 for number in members])
         spare = shots - FEWEST_SHOTS * len(members)
         counts[members] = FEWEST_SHOTS + np.diff(np.round(shares / shares[-1] * spare), prepend=0)
     return [int(count) for count in counts]
+
+
+def shots_for(circuits: Sequence[Measured], precision: float) -> int:
+    """Shots for each state and time which, once shared, keep every standard error to `precision`.
+
+    This holds whatever the outcomes are, so values near an end of their range need fewer.
+    """
+    most = 0
+    for members in _points(circuits):
+        total = 0.0
+        variances: dict[str, float] = defaultdict(float)
+        for number in members:
+            bounds = {name: half_range(terms) for name, terms in circuits[number].readout.items()}
+            total += (share := hypot(*bounds.values()))
+            for name, bound in bounds.items():
+                variances[name] += bound and bound**2 / share
+        spare = ceil(total * max(variances.values(), default=0) / precision**2)
+        most = max(most, spare + FEWEST_SHOTS * len(members))
+    return most
+
+
+def _points(circuits: Sequence[Measured]) -> list[list[int]]:
+    """The numbers of the circuits of each state and time."""
+    points: dict[tuple[str, float], list[int]] = defaultdict(list)
+    for number, circuit in enumerate(circuits):
+        points[circuit.state, circuit.time].append(number)
+    return list(points.values())

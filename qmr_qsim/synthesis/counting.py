@@ -5,9 +5,9 @@ wires too, a branch waits for its condition, and each wire leaves it by the slow
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 IGNORED = frozenset({"barrier", "delay"})
+Clock: TypeAlias = Callable[[str, tuple[int, ...]], int]
+"""The ticks that an instruction of this name takes on these qubits."""
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,17 @@ class Cost:
 def count(circuit: "QuantumCircuit") -> Cost:
     """The cost of one run. Each figure takes the arm of a branch that is worst for it."""
     wires = circuit.num_qubits + circuit.num_clbits
-    tally, *schedules = _read(circuit, range(wires))
+    clocks: list[Clock] = [lambda name, qubits: 1, lambda name, qubits: len(qubits) - 1]
+    tally, schedules = _read(circuit, range(wires), clocks)
     depths = [max(schedule.run([0] * wires), default=0) for schedule in schedules]
     return Cost(tally["pairs"], depths[0], depths[1], tally["reset"], tally["measure"])
+
+
+def duration(circuit: "QuantumCircuit", clock: Clock) -> int:
+    """The ticks until the last wire is free."""
+    wires = circuit.num_qubits + circuit.num_clbits
+    _, (schedule,) = _read(circuit, range(wires), [clock])
+    return max(schedule.run([0] * wires), default=0)
 
 
 @dataclass
@@ -78,7 +88,7 @@ class _Schedule:
 @dataclass
 class _Choice:
     condition: list[int]
-    qubits: list[int]
+    qubits: Sequence[int]
     arms: list[_Schedule]
 
     def run(self, start: list[int]) -> list[int]:
@@ -143,39 +153,42 @@ class _Repeat:
         return line(good), good
 
 
-def _read(circuit: Any, wires: Sequence[int]) -> tuple[Counter[str], _Schedule, _Schedule]:
-    """The gate counts, and schedules in which all gates, or only two-qubit ones, take time."""
+def _read(
+    circuit: Any, wires: Sequence[int], clocks: Sequence[Clock]
+) -> tuple[Counter[str], list[_Schedule]]:
+    """The gate counts, and a schedule for each clock."""
     place = dict(zip([*circuit.qubits, *circuit.clbits], wires, strict=True))
     tally: Counter[str] = Counter()
-    full, pairs = _Schedule(), _Schedule()
+    schedules = [_Schedule() for _ in clocks]
     for instruction in circuit.data:
         name = instruction.name
         if name in IGNORED:
             continue
-        qubits = [place[qubit] for qubit in instruction.qubits]
-        on = qubits + [place[bit] for bit in instruction.clbits]
+        qubits = tuple([place[qubit] for qubit in instruction.qubits])
+        on = [*qubits, *[place[bit] for bit in instruction.clbits]]
         if name == "for_loop":
             rounds = len(instruction.operation.params[0])
-            inner, *bodies = _read(instruction.operation.blocks[0], on)
+            inner, bodies = _read(instruction.operation.blocks[0], on, clocks)
             tally.update({key: rounds * amount for key, amount in inner.items()})
-            for schedule, body in zip((full, pairs), bodies, strict=True):
+            for schedule, body in zip(schedules, bodies, strict=True):
                 schedule.nest(_Repeat(rounds, body), on)
         elif name == "if_else":
-            arms = [_read(block, on) for block in instruction.operation.blocks]
+            arms = [_read(block, on, clocks) for block in instruction.operation.blocks]
             tally.update(arms[0][0] | arms[-1][0])
             condition = [place[bit] for bit in _condition_bits(instruction.operation.condition)]
-            full.nest(_Choice(condition, qubits, [arm[1] for arm in arms]), on + condition)
-            pairs.nest(_Choice(condition, qubits, [arm[2] for arm in arms]), on + condition)
+            for k, schedule in enumerate(schedules):
+                choice = _Choice(condition, qubits, [arm[1][k] for arm in arms])
+                schedule.nest(choice, on + condition)
         elif instruction.is_control_flow() or len(on) > 2:
             raise InputError(f"circuit: cannot count '{name}'. Lower it to gates on two qubits.")
         elif on:
             tally["pairs" if len(qubits) == 2 else name] += 1
-            if len(on) == 1:
-                full.delays[on[0]] += 1
-            else:
-                full.join(on[0], on[1], 1)
-                pairs.join(on[0], on[1], int(len(qubits) == 2))
-    return tally, full, pairs
+            for schedule, clock in zip(schedules, clocks, strict=True):
+                if len(on) == 2:
+                    schedule.join(on[0], on[1], clock(name, qubits))
+                elif length := clock(name, qubits):
+                    schedule.delays[on[0]] += length
+    return tally, schedules
 
 
 def _condition_bits(condition: Any) -> Sequence[Any]:
