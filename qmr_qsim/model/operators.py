@@ -8,6 +8,8 @@ from functools import lru_cache
 from numbers import Integral, Number
 from typing import Any, TypeAlias, TypeVar, cast
 
+import numpy as np
+
 from .. import limits
 from ..arrays import ROUNDING
 from ..errors import InputError
@@ -77,7 +79,7 @@ class Operator:
         return self
 
     def __mul__(self, other: Any) -> Operator:
-        factor = as_operator(other)
+        factor = _as_factor(other)
         left, right = self.terms, factor.terms
         limits.TERMS.check(len(left) * len(right))
         return Operator(
@@ -86,7 +88,7 @@ class Operator:
         )
 
     def __rmul__(self, other: Any) -> Operator:
-        return as_operator(other) * self
+        return _as_factor(other) * self
 
     __matmul__ = __mul__
     __rmatmul__ = __rmul__
@@ -155,6 +157,11 @@ def as_operator(value: Any) -> Operator:
     if isinstance(value, Number) and not isinstance(value, bool):
         return Operator({(): complex(value)} if value else {})  # type: ignore[call-overload]
     return matrix(value)
+
+
+def _as_factor(value: Any) -> Operator:
+    """In a product, a comparison is a Kronecker delta."""
+    return as_operator(int(value) if isinstance(value, bool | np.bool_) else value)
 
 
 def whole_number(value: Any, name: str, least: int = 0) -> int:

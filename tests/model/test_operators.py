@@ -153,3 +153,8 @@ def test_bad_input_is_named(build, message):
 @pytest.mark.parametrize("module", ["model", "generators"])
 def test_docstring_examples_run(module):
     assert not doctest.testmod(import_module(f"qmr_qsim.model.{module}")).failed
+
+
+def test_a_comparison_in_a_product_is_a_kronecker_delta():
+    field = sum((k == 1) * qq.Z(k) + qq.X(k) * (np.int64(k) > 5) for k in range(2))
+    assert np.array_equal(qq.Model(field, dims=[2, 2]).hamiltonian.matrix(), np.diag([1, -1] * 2))
