@@ -29,6 +29,8 @@ _PUBLIC = {
     "pipeline.validation": "validate",
     "pipeline.running": "run",
     "pipeline.report": "Report",
+    "study.running": "resources",
+    "study.result": "Study",
     "display.plots": "plot",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

@@ -57,3 +57,6 @@ SIMULATED_QUBITS = Limit("simulated qubits", 24)
 DENSITY_QUBITS = Limit("qubits for exact validation with resets", 11)
 BRANCHES = Limit("measurement records for exact validation", 4096)
 SIMULATION_WORK = Limit("amplitude updates for a simulation on Aer", 10**12)
+
+# Resource studies
+STUDY_POINTS = Limit("points in a study", 100_000)

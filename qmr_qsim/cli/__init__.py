@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ..errors import QmrError
 from ..progress import listening
-from . import circuits, classical, examples
+from . import circuits, classical, examples, studies
 
 app = typer.Typer(
     help="Reduce a Lindblad model exactly, compile it to circuits, and validate them.",
@@ -27,6 +27,7 @@ for verb in (
     classical.reduce,
     classical.simulate,
     circuits.compile,
+    studies.resources,
     examples.example,
 ):
     app.command()(verb)

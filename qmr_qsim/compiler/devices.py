@@ -40,6 +40,16 @@ class Device:
             raise InputError(f"backend: expected a BackendV2, a Target or a name, not {backend!r}.")
         return cls(getattr(backend, "name", "the target"), target, seed)
 
+    @property
+    def description(self) -> list[str]:
+        """All that layout, routing and durations depend on, so that calibrations differ."""
+        instructions = (
+            f"{name} {qubits} {getattr(known, 'duration', None)} {getattr(known, 'error', None)}"
+            for name in self.target.operation_names
+            for qubits, known in self.target[name].items()
+        )
+        return [self.name, f"{self.target.num_qubits} {self.target.dt}", *sorted(instructions)]
+
     def narrowed(self, options: Options) -> Options:
         """The options, less what the device cannot do."""
         names = self.target.operation_names
@@ -62,14 +72,14 @@ class Device:
             raise LimitError(f"{self.name} cannot run these circuits: {error.message}") from None
 
     def duration(self, circuit: QuantumCircuit) -> float | None:
-        """Seconds for one shot of a routed circuit, or None if the device does not time its gates."""
+        """Seconds for one shot of a routed circuit, if the device times all its gates."""
 
         @cache
         def ticks(name: str, qubits: tuple[int, ...]) -> int:
             seconds = getattr(self.target[name].get(qubits), "duration", None)
             if seconds is None:
                 raise LookupError(name)
-            return int(round(seconds * _TICKS))
+            return round(float(seconds) * _TICKS)
 
         try:
             return duration(circuit, ticks) / _TICKS

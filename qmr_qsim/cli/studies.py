@@ -1,0 +1,134 @@
+"""The verb that counts costs over a grid."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from ..errors import InputError, QmrError
+from ..progress import announce
+from . import arguments as arg
+
+Vary = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=a,b,c",
+        help="Values of a parameter, or of error, method, order or steps. Can be repeated.",
+    ),
+]
+Out = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Append rows here. A rerun skips finished ones.")
+]
+Precision = Annotated[
+    float | None, Option(help="Count shots for this standard error, in place of --error.")
+]
+TPrecision = Annotated[
+    float | None, Option(help="Count T gates, with this synthesis error for a whole circuit.")
+]
+Workers = Annotated[
+    int | None, Option(metavar="K", help="Local processes, in place of one for each core.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+def resources(
+    file: arg.File,
+    vary: Vary = None,
+    out: Out = None,
+    changes: arg.Set = None,
+    times: arg.Times = None,
+    by: arg.By = "both",
+    method: arg.Method = "auto",
+    error: arg.Error = 0.01,
+    order: arg.Order = None,
+    steps: arg.Steps = None,
+    max_qubits: arg.MaxQubits = None,
+    dynamic: arg.Dynamic = False,
+    extrapolate: arg.Extrapolate = False,
+    backend: arg.Backend = None,
+    precision: Precision = None,
+    t_precision: TPrecision = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    seed: arg.Seed = 0,
+    as_json: arg.Json = False,
+    plot: arg.Plot = None,
+) -> None:
+    """Count the costs of full and reduced circuits over a grid of parameters."""
+    from ..study import running
+
+    arg.check_plot(plot)
+    if plot and out and plot.resolve() == out.resolve():
+        raise InputError("--plot and --out name the same file.")
+    try:
+        study = running.resources(
+            file,
+            {name: _values(text) for name, text in arg.assignments(vary, "--vary").items()},
+            out=out,
+            parameters={k: _number(v) for k, v in arg.assignments(changes, "--set").items()},
+            times=arg.listed_times(times),
+            by=by,
+            error=error,
+            method=method,
+            order=order,
+            steps=steps,
+            max_qubits=max_qubits,
+            dynamic=dynamic,
+            extrapolate=extrapolate,
+            backend=backend,
+            precision=precision,
+            t_precision=t_precision,
+            workers=workers,
+            scheduler=scheduler,
+            seed=seed,
+        )
+    except KeyboardInterrupt:
+        announce("")
+        kept = f" Finished rows are in {out}, and the same command resumes." if out else ""
+        print(f"Stopped.{kept}", file=sys.stderr)
+        raise Exit(130) from None
+    failures = [row for row in study.rows if row["status"] != "ok"]
+    data = {"varied": study.varied, "rows": study.rows, "resumed": study.resumed}
+    arg.show(as_json, data | {"failed": len(failures)}, str(study))
+    if study.resumed:
+        print(f"{study.resumed} of {len(study.rows)} rows were already in {out}.", file=sys.stderr)
+    if len(failures) == len(study.rows):
+        raise QmrError(f"no point could be counted. The first: {failures[0]['reason']}")
+    if failures:
+        print(f"warning: {len(failures)} of {len(study.rows)} rows failed.", file=sys.stderr)
+    if plot:
+        from ..display import saving, studies
+
+        saving.save_figure(studies.plot_study(study), plot)
+
+
+def _values(text: str) -> list[Any]:
+    """Values between commas, where range(…) and linspace(…) each give several."""
+    from ..model.files import parse_value
+
+    pieces, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == "," and not depth:
+            pieces.append("")
+        else:
+            pieces[-1] += letter
+    values: list[Any] = []
+    for piece in map(str.strip, pieces):
+        if not piece or depth:
+            raise InputError(f"--vary: expected values between commas, not '{text}'.")
+        several = parse_value(piece) if piece.startswith(("range(", "linspace(")) else None
+        values += several if isinstance(several, list | range) else [_number(piece)]
+    return values
+
+
+def _number(text: str) -> Any:
+    """Anything else stays an expression, which may use the model's earlier parameters."""
+    from ..model.files import parse_value
+
+    with suppress(QmrError):
+        if isinstance(value := parse_value(text), int | float):
+            return value
+    return text

@@ -1,0 +1,141 @@
+"""The CSV file of a study: one line for each row, appended as it finishes."""
+
+import csv
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import InputError
+from ..files import as_text_cell, check_replaceable, write_atomically
+from .columns import FORMAT, RESULTS, VERSION_COLUMN, Row, result_columns
+from .grid import Point
+
+
+class Ledger(ExitStack):
+    """`finished` holds the results that an earlier run of the same study left, by key."""
+
+    def __init__(self, path: Path, points: Sequence[Point]) -> None:
+        super().__init__()
+        self.path, self.finished = path.resolve(), dict[str, Row]()
+        self._results = result_columns(points[0].values)
+        self._header = [*points[0].values, *self._results.values(), VERSION_COLUMN]
+        with self._reporting(), ExitStack() as earlier:
+            check_replaceable(path, _is_study)
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path} is not an ordinary file. Choose another name.")
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            content = earlier.enter_context(_locked(self.path)).read()
+            kept = self._kept(content, points)
+            if kept == content:
+                self.enter_context(earlier.pop_all())
+                self._file: IO[bytes] = self.enter_context(self.path.open("ab"))
+            else:
+                if sys.platform == "win32":  # where an open file cannot be replaced
+                    earlier.close()
+                write_atomically(self.path, kept)
+                self._file = self.enter_context(_locked(self.path))
+
+    def append(self, row: Row) -> None:
+        with self._reporting():
+            self._file.write(_line([*(row[column] for column in self._header[:-1]), FORMAT]))
+            self._file.flush()
+            os.fsync(self._file.fileno())
+
+    def _kept(self, content: bytes, points: Sequence[Point]) -> bytes:
+        """The file less any torn last line, and less the crashed rows that will be tried again."""
+        lines = [line + b"\n" for line in content.split(b"\n")[:-1] if line.strip()]
+        header = _cells(lines[0]) if lines else self._header
+        records = [self._record(header, line, number) for number, line in enumerate(lines[1:], 2)]
+        study, wanted = points[0].key.partition("-")[0], {point.key for point in points}
+        if any(not record["key"].startswith(f"{study}-") for record in records):
+            self._set_aside(content)
+            return _line(self._header)
+        if not records:
+            return _line(self._header)
+        if sorted(header) != sorted(self._header):
+            raise InputError(f"{self.path}: its columns were changed. Choose another name.")
+        self._header, kept = header, lines[:1]
+        for number, (line, record) in enumerate(zip(lines[1:], records, strict=True), 2):
+            if record["status"] != "crashed" or record["key"] not in wanted:
+                self.finished[record["key"]] = self._parsed(record, number)
+                kept.append(line)
+        return b"".join(kept)
+
+    def _record(self, header: list[str], line: bytes, number: int) -> dict[str, str]:
+        if len(cells := _cells(line)) != len(header) or "key" not in header:
+            raise self._edited(number)
+        if cells[-1].isdecimal() and int(cells[-1]) > FORMAT:
+            raise InputError(f"{self.path} has format {cells[-1]}, not {FORMAT}. Upgrade qmr_qsim.")
+        return dict(zip(header, cells, strict=True))
+
+    def _parsed(self, record: dict[str, str], number: int) -> Row:
+        cells = {name: record[column] for name, column in self._results.items()}
+        try:
+            return {name: RESULTS[name](cell) for name, cell in cells.items() if cell}
+        except ValueError:
+            raise self._edited(number) from None
+
+    def _edited(self, number: int) -> InputError:
+        return InputError(
+            f"{self.path}: line {number} was changed since it was written, perhaps by a "
+            "spreadsheet. Delete the line to count it again, or choose another name."
+        )
+
+    def _set_aside(self, content: bytes) -> None:
+        names = (self.path.with_stem(f"{self.path.stem}.old{number}") for number in count(1))
+        write_atomically(aside := next(p for p in names if not os.path.lexists(p)), content)
+        warnings.warn(
+            f"{self.path.name} held rows of another model, other settings or another version. "
+            f"They are now in {aside.name}.",
+            stacklevel=5,
+        )
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}.") from None
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[IO[bytes]]:
+    """Open to read and append. Two studies on one file would double its rows."""
+    with path.open("a+b") as file:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # some clusters' file systems have no locks
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError(f"another study is writing {path}.") from None
+        file.seek(0)
+        yield file
+
+
+def _is_study(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.readline(1 << 16).rstrip().endswith(f",key,{VERSION_COLUMN}".encode())
+
+
+def _line(values: Iterable[Any]) -> bytes:
+    """Cells hold no line breaks, so whatever follows the file's last one is a torn row."""
+    text = io.StringIO()
+    cells = (as_text_cell(" ".join(v.split())) if isinstance(v, str) else v for v in values)
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue().encode(errors="replace")
+
+
+def _cells(line: bytes) -> list[str]:
+    try:
+        cells = next(csv.reader([line.decode("utf-8-sig", "replace")]))
+    except csv.Error:
+        return []
+    return [cell.removeprefix("'") for cell in cells]

@@ -1,0 +1,116 @@
+"""Run a resource study."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..compiler.options import Options
+from ..errors import InputError
+from ..model.model import Model, checked_times
+from ..model.operators import whole_number
+from ..progress import announce
+from .cluster import on_cluster
+from .grid import Setup, plain_grid, plain_value, points, versions
+from .ledger import Ledger
+from .processes import on_processes
+from .result import Study, whole_row
+from .source import Source
+
+_FINEST = 1e-12
+"""Angles and expectation values are no more precise than this."""
+
+
+def resources(
+    model: Model | str | PathLike[str],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    times: Iterable[float] | None = None,
+    by: str = "both",
+    error: float = 1e-2,
+    method: str = "auto",
+    order: int | None = None,
+    steps: int | None = None,
+    max_qubits: int | None = None,
+    dynamic: bool = False,
+    extrapolate: bool = False,
+    backend: Any = None,
+    precision: float | None = None,
+    t_precision: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+) -> Study:
+    """The costs of the full and the reduced circuits, at every point of a grid.
+
+    `vary` gives values for the parameters of a model file, or for "error", "method", "order" and
+    "steps". `parameters` replaces others throughout. Rows are appended to the CSV file `out` as
+    they finish, and a rerun skips them. Shots are counted for a standard error of `precision`,
+    which defaults to `error`. T gates are counted if `t_precision` gives the error allowed to the
+    synthesis of a whole circuit. Points run in `workers` local processes, one for each core by
+    default, or on the Dask `scheduler` at an address. The other keywords are those of `run`.
+
+    >>> import qmr_qsim as qq
+    >>> study = qq.resources("examples/central_spin.toml", {"N": [3]}, workers=1)
+    >>> [(row["variant"], row["system_qubits"]) for row in study.rows]
+    [('full', 3), ('reduced', 1)]
+    """
+    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
+    if by not in ("observables", "states", "both"):
+        raise InputError(f"by: expected observables, states or both, not {by!r}.")
+    if workers is not None and whole_number(workers, "workers", 1) and scheduler:
+        raise InputError("workers: these are local processes. Give them or a scheduler, not both.")
+    grid = plain_grid({} if vary is None else vary)
+    fixed = {name: plain_value(value) for name, value in (parameters or {}).items()}
+    setup = Setup(
+        Source.of(model, [grid, fixed]),
+        fixed,
+        None if times is None else checked_times(times).tolist(),
+        by,
+        whole_number(seed, "seed"),
+        _device(backend, seed, options),
+        _checked_precision(precision, "precision"),
+        _checked_precision(t_precision, "t_precision"),
+        versions(),
+    )
+    wanted = points(setup, grid, options)
+    with ExitStack() as stack:
+        ledger = None if out is None else stack.enter_context(Ledger(Path(out), wanted))
+        earlier = ledger.finished if ledger else {}
+        rows = {p.key: whole_row(setup, p, earlier[p.key]) for p in wanted if p.key in earlier}
+        if left := [point for point in wanted if point.key not in rows]:
+            announce(f"Counting: {len(rows)} of {len(wanted)} rows")
+            results = (
+                on_cluster(setup, left, scheduler)
+                if scheduler
+                else on_processes(setup, left, workers)
+            )
+            for point, found in stack.enter_context(closing(results)):
+                rows[point.key] = whole_row(setup, point, found)
+                if ledger:
+                    ledger.append(rows[point.key])
+                announce(f"Counting: {len(rows)} of {len(wanted)} rows")
+    ordered = [rows[point.key] for point in wanted]
+    return Study(setup.source.title, tuple(wanted[0].values), ordered, len(wanted) - len(left))
+
+
+def _device(backend: Any, seed: int, options: Options) -> Any:
+    if backend is None:
+        return None
+    from ..compiler.devices import Device
+
+    device = Device.of(backend, seed)
+    device.narrowed(options)  # what no point could run is refused at once
+    return device
+
+
+def _checked_precision(value: Any, name: str) -> float | None:
+    if value is None:
+        return None
+    if not isinstance(value, Real) or not _FINEST <= float(value) < float("inf"):
+        raise InputError(f"{name}: expected {_FINEST:g} or more, not {value!r}.")
+    return float(value)
