@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from ..errors import InputError, QmrError
+from .. import limits
+from ..errors import InputError, QmrError, located
 from ..progress import announce
 from . import arguments as arg
 
@@ -119,8 +120,13 @@ def _values(text: str) -> list[Any]:
     for piece in map(str.strip, pieces):
         if not piece or depth:
             raise InputError(f"--vary: expected values between commas, not '{text}'.")
-        several = parse_value(piece) if piece.startswith(("range(", "linspace(")) else None
-        values += several if isinstance(several, list | range) else [_number(piece)]
+        with located("--vary"):
+            several = parse_value(piece) if piece.startswith(("range(", "linspace(")) else None
+        if several is not None:
+            limits.STUDY_POINTS.check(len(several))
+            values.extend(several)
+        else:
+            values.append(_number(piece))
     return values
 
 

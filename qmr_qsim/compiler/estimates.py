@@ -120,20 +120,25 @@ def shared_shots(
 
     That is bounded from the readout, weights included, unless a `pilot` run has measured it.
     """
-    whole_number(shots, "shots", 1)
+    equal_share(circuits, shots)
     variances = [sum(half_range(t) ** 2 for t in c.readout.values()) for c in circuits]
     if pilot is not None:
         pairs = zip(circuits, pilot, strict=True)
         variances = [sum(_moments(t, found)[1] for t in c.readout.values()) for c, found in pairs]
-    points = _points(circuits)
-    if shots < (needed := FEWEST_SHOTS * max(map(len, points))):
-        raise InputError(f"shots: one state and time has circuits that need {needed}, not {shots}.")
     counts = np.zeros(len(circuits), dtype=int)
-    for members in points:
+    for members in _points(circuits):
         shares = np.cumsum([variances[number] ** 0.5 + 1e-300 for number in members])
         spare = shots - FEWEST_SHOTS * len(members)
         counts[members] = FEWEST_SHOTS + np.diff(np.round(shares / shares[-1] * spare), prepend=0)
     return [int(count) for count in counts]
+
+
+def equal_share(circuits: Sequence[Measured], shots: int) -> int:
+    """The most that every circuit can have, if no state and time has more than `shots`."""
+    most = max(map(len, _points(circuits)))
+    if whole_number(shots, "shots", 1) < (needed := FEWEST_SHOTS * most):
+        raise InputError(f"shots: one state and time has circuits that need {needed}, not {shots}.")
+    return int(shots) // most
 
 
 def shots_for(circuits: Sequence[Measured], precision: float) -> int:

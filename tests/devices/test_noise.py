@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+from qiskit import transpile
+from qiskit.providers import QubitProperties
+from qiskit.transpiler import InstructionProperties
+from qiskit_aer import AerSimulator
+
+import qmr_qsim as qq
+from qmr_qsim.execution.noise import execute_noisy
+
+
+def worsened(backend):
+    """Errors that are large and differ by qubit, so that one misplaced would show."""
+    target = backend.target
+    target.qubit_properties = [
+        QubitProperties(t1=2e-5 * (1 + k), t2=3e-5, frequency=5e9) for k in range(target.num_qubits)
+    ]
+    for (qubit,), known in list(target["measure"].items()):
+        misread = InstructionProperties(known.duration, 0.02 + 0.04 * qubit)
+        target.update_instruction_properties("measure", (qubit,), misread)
+    return backend
+
+
+def assert_agrees_with_plain_aer(program, backend, circuits, shots):
+    simulator = AerSimulator.from_backend(backend, method="density_matrix", seed_simulator=1)
+    result = simulator.run(circuits, shots=shots).result()
+    sampled = program.decode(map(result.get_counts, range(len(circuits))))
+    ours = execute_noisy(program, None, 0)[0]
+    for name, values in sampled.expectations["s"].items():
+        bars = sampled.standard_errors["s"][name]
+        assert (abs(ours.expectations["s"][name] - values) < 4 * bars).all()
+    return ours
+
+
+def test_noise_agrees_with_plain_aer(triangle, line):
+    backend = worsened(line(5))
+    program = qq.compile(triangle, [0.5, 1], steps=4, backend=backend)
+    timed = transpile(
+        program.circuits,
+        backend,
+        optimization_level=0,
+        initial_layout=range(5),
+        scheduling_method="alap",
+    )
+    ours = assert_agrees_with_plain_aer(program, backend, timed, 100_000)
+    exact = qq.simulate(triangle, [0.5, 1]).expectations["s"]["last"]
+    assert abs(ours.expectations["s"]["last"] - exact).max() > 0.1
+
+
+def test_noise_with_feed_forward_agrees_with_plain_aer_and_says_what_it_omits(line):
+    backend = worsened(line(2, control_flow=True))
+    jumps = [0.7 * qq.Sm(0), 0.3 * qq.Sp(0), 0.4 * qq.Z(0)]
+    model = qq.Model(0.8 * qq.X(0), jumps, {"z": qq.Z(0)}, {"s": qq.ket([0])}, [2])
+    program = qq.compile(model, [0.4], method="exact", dynamic=True, backend=backend)
+    assert "if_else" in program.circuits[0].count_ops()
+    assert_agrees_with_plain_aer(program, backend, program.circuits, 8000)
+    assert "leaves out decay while idle" in str(qq.validate(program, model))
+
+
+def test_a_qubit_decays_while_another_is_reset(line):
+    """Only resets take time, so a spectator keeps e^(−resets × time / T1) of its contrast."""
+    target = line(3, noise_info=False).target
+    target.qubit_properties = 3 * [QubitProperties(t1=1e-4, t2=1e-4)]
+    for name in ("rz", "sx", "x", "cx", "measure", "reset"):
+        for qubits in list(target[name]):
+            seconds = 10_000 * target.dt * (name == "reset")
+            target.update_instruction_properties(name, qubits, InstructionProperties(seconds, 0))
+    # A faint coupling makes the spectator take part in every step, and commutes with its Z.
+    hamiltonian = 0.01 * qq.Z(0) * qq.Z(1) + qq.X(1)
+    states = {"one": qq.ket([1, 0]), "zero": qq.ket([0, 0])}
+    model = qq.Model(hamiltonian, [qq.Sm(1)], {"n": qq.num(0)}, states, [2, 2])
+    program = qq.compile(model, [1], steps=30, order=1, backend=target)
+    found = qq.validate(program, model).device_estimates.expectations
+    contrast, wait = found["one"]["n"][0] - found["zero"]["n"][0], 10_000 * target.dt / 1e-4
+    assert np.exp(-30 * wait) - 1e-4 < contrast < np.exp(-28 * wait) + 1e-4
+
+
+def test_reduction_helps_the_central_spin_on_fake_torino(central_spin):
+    reduced = qq.run(central_spin, backend="fake_torino", reduce=True)
+    assert reduced.device_error <= 0.12
+    # Only the noiseless error decides.
+    assert reduced.passed
+    assert reduced.device_error > reduced.program.error
+    # The error at one time is quicker to find, and no more than the largest.
+    full = reduced.alternative
+    last = replace(full, times=full.times[-1:], _drafts=[d for d in full._drafts if d.time == 1])
+    assert reduced.device_error <= qq.validate(last, central_spin).device_error / 3
