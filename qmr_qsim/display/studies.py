@@ -39,7 +39,7 @@ def plot_study(study: Study) -> Figure:
     for row in study.rows:
         curves[", ".join(f"{name}={row[name]}" for name in others)][row["variant"]].append(row)
     panels = [name for name in _PANELS if any(row[name] is not None for row in done)]
-    figure = Figure(figsize=(0.6 + 3.7 * len(panels), 4.1), layout="constrained")
+    figure = Figure(figsize=(0.6 + 3.7 * len(panels), 4.3), layout="constrained")
     grid, keys = figure.subplots(1, len(panels)), []
     for number, (setting, variants) in enumerate(list(curves.items())[:_MOST_SETTINGS]):
         for variant, rows in variants.items():
@@ -64,7 +64,7 @@ def plot_study(study: Study) -> Figure:
     if "bounded" in bases:
         label = "hollow: steps bounded, so an upper limit"
         keys.append(Line2D([], [], color="0.3", marker="o", mfc="white", ls="--", label=label))
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(4, len(keys)), frameon=False)
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(panels), frameon=False)
     remarks = [f"on {done[0]['backend']}"] * bool(done[0]["backend"])
     remarks += [f"{len(study.rows) - len(done)} rows failed"] * (len(done) < len(study.rows))
     remarks += [f"first {_MOST_SETTINGS} settings"] * (len(curves) > _MOST_SETTINGS)
