@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 
 circuits: .venv/.run
-	$(BIN)/qmr-qsim compile examples/central_spin.toml --times 0.5,1 --out circuits/central_spin
+	$(BIN)/qmr-qsim compile examples/central_spin.toml --times 0.4,1 --out circuits/central_spin
 	$(BIN)/qmr-qsim compile examples/noiseless_code.toml --times 1 --dynamic --max-qubits 3 --out circuits/noiseless_code
 	$(BIN)/qmr-qsim compile examples/xxz_chain.toml --times 0.5 --no-reduce --out circuits/xxz_chain
 

@@ -97,6 +97,6 @@ def values(entries, distributions):
     return dict(totals)
 
 
-def replayed(folder, run=exact):
+def replayed(folder):
     manifest, circuits = exported(folder)
-    return values(manifest["circuits"], map(run, circuits))
+    return values(manifest["circuits"], map(exact, circuits))

@@ -1,6 +1,7 @@
 """The arguments that verbs share, and how they are read."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -83,7 +84,7 @@ def listed_times(text: str | None) -> list[Any] | None:
     except ValueError:
         with located("--times"):
             value = parse_value(text)
-    return list(value) if isinstance(value, list | tuple | range) else [value]
+    return list(value) if isinstance(value, Iterable) else [value]
 
 
 def check_plot(path: Path | None) -> None:

@@ -10,7 +10,7 @@ from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..model.model import Model, checked_times
 from .devices import Device
-from .exact import exact_plan
+from .exact import Plan, exact_plan
 from .options import Options
 from .program import Program
 from .trotter import Trotter
@@ -60,22 +60,27 @@ def compile(
 
 
 def cheapest_program(
-    model: Model, times: Array, options: Options, ceiling: float = inf
+    model: Model, times: Array, options: Options, ceiling: float = inf, twin: Model | None = None
 ) -> Program | None:
-    """The cheapest program. It may be None if that is no cheaper than `ceiling`."""
+    """The cheapest program. It may be None if that is no cheaper than `ceiling`.
+
+    `twin` is a model with the same expectation values that is quicker to solve.
+    """
     found: list[Program] = []
     refusals: list[tuple[str, str]] = []
+    plan: Plan | None = None
 
     def bar() -> float:
         return min([ceiling, *(program.two_qubit_gates for program in found)])
 
     def exact(most: float) -> None:
-        if (plan := exact_plan(model, times, options, most)) and plan.estimate <= most:
+        nonlocal plan
+        if (plan := plan or exact_plan(model, times, options, most)) and plan.estimate <= most:
             keep(plan.build())
 
     def trotter() -> None:
         # A tie is worth finding if it saves qubits.
-        if program := Trotter(model, times, options).program(bar() + bool(bar())):
+        if program := Trotter(model, times, options, twin or model).program(bar() + bool(bar())):
             keep(program)
 
     def keep(program: Program) -> None:
@@ -85,7 +90,7 @@ def cheapest_program(
         found.append(program)
 
     stages: list[tuple[str, Callable[[], None]]] = [
-        ("exact", lambda: exact(_QUICK)),
+        ("exact", lambda: exact(min(_QUICK, 3 * ceiling + 20))),
         ("trotter", trotter),
         ("exact", lambda: exact(1.2 * bar())),
     ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
@@ -18,7 +17,6 @@ from ..errors import InputError, LimitError, suggestion
 from ..synthesis import count
 from ..synthesis.counting import duration
 from .circuits import unrolled, used_qubits
-from .estimates import equal_share
 from .options import Options
 from .program import Draft, Program
 
@@ -125,21 +123,6 @@ class DeviceProgram(Program):
         """Seconds for one shot of the longest circuit, without the latency of feed-forward."""
         known = [self.device.duration(self._counted(draft)) for draft in self._longest]
         return None if None in known else max(seconds or 0.0 for seconds in known)
-
-    def sampler_inputs(
-        self, shots: int, *, pilot: Iterable[Any] | None = None, equal: bool = False
-    ) -> list[tuple[QuantumCircuit, None, int]]:
-        """What a `SamplerV2` runs. Each state and time has `shots`, shared among its circuits.
-
-        Shares go with weight and standard deviation, which a `pilot` run can measure. IBM's
-        sampler takes one number of shots in a job: ask for `equal` shares, or run each as a job.
-        """
-        if not equal:
-            return super().sampler_inputs(shots, pilot=pilot)
-        if pilot is not None:
-            raise InputError("pilot: it makes shares unequal, so it cannot go with equal=True.")
-        share = equal_share(self._drafts, shots)
-        return [(circuit, None, share) for circuit in self.circuits]
 
     @cached_property
     def _longest(self) -> list[Draft]:

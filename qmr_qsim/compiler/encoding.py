@@ -6,8 +6,8 @@ and each set gets the registers on which its matrices have the fewest classes.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import gcd, prod
 
@@ -22,69 +22,17 @@ from ..errors import LimitError
 from ..model.local import Local
 from ..model.model import Model
 from ..model.parts import Density, InitialState
-from ..model.strings import Strings
 from ..model.terms import Terms
 from ..synthesis import cx_count
 from .bands import Space, cheapest_classes
 from .ladders import common_move
 from .options import Options
-from .registers import Registers
+from .registers import MATRIX_QUBITS, Registers
+from .system import System
 from .weights import heavy
 
 _IDLE = 1e-14
 """An operator that differs from the identity on a register by less does not act on it."""
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """What one family of circuits simulates."""
-
-    registers: Registers
-    hamiltonian: Terms
-    jumps: Sequence[Terms]
-    observables: dict[str, Terms]
-    states: dict[str, tuple[float, InitialState]]
-    """Each with the weight that it has here."""
-    labels: Array | None = None
-    """The block of each joint level, or −1 for padding. None if there is one block."""
-    directions: dict[tuple[int, ...], int] = field(default_factory=dict)
-
-    @property
-    def ancilla(self) -> int:
-        return self.registers.count
-
-    def space(self, sites: Sequence[int]) -> Space:
-        used = self.registers.used(sites)
-        if self.labels is not None and len(sites) == len(self.registers.dims):
-            used[self.registers.codes(sites)] = self.labels >= 0
-        return Space([self.registers.qubits([site]) for site in sites], used, self.directions)
-
-    def coherent(self, sites: Sequence[int]) -> Array:
-        """The pairs of different used levels between which there can be coherence."""
-        labels = np.zeros(prod(self.registers.dims[site] for site in sites))
-        if self.labels is not None and len(sites) == len(self.registers.dims):
-            labels = self.labels[self.labels >= 0]
-        return np.asarray(np.equal.outer(labels, labels) & ~np.eye(len(labels), dtype=bool))
-
-    def strings(self, operator: Terms) -> Strings | None:
-        """Its Pauli strings on the circuit's qubits, if it was written as products on qubits."""
-        if any(local.size != 2 for term in operator.products for _, local in term):
-            return None
-        if sum(2 ** len(term) for term in operator.products) > 1e6 and any(
-            np.count_nonzero(local.matrix) != 2 for term in operator.products for _, local in term
-        ):
-            return None
-        place = {site: self.registers.qubits([site])[0] for site in operator.sites}
-        return {tuple((place[s], a) for s, a in k): v for k, v in operator.strings.items()}
-
-    def axes(self, *operators: Terms) -> dict[int, int]:
-        seen: dict[int, set[int]] = {}
-        for operator in operators:
-            if (strings := self.strings(operator)) is None:
-                return {}
-            for qubit, axis in (entry for string in strings for entry in string):
-                seen.setdefault(qubit, set()).add(axis)
-        return {qubit: min(axes) for qubit, axes in seen.items() if len(axes) == 1}
 
 
 def systems(model: Model, options: Options, allowance: float) -> tuple[list[System], float]:
@@ -223,11 +171,11 @@ def _cheapest_layout(generator: Liouvillian, options: Options) -> _Layout:
     fewest = min(layout.registers.count for layout in layouts)
     spare = bool(generator.jumps)
     options.check_qubits(fewest + spare)
-    if fewest > 14:
+    if fewest > MATRIX_QUBITS:
         raise LimitError(
-            f"its blocks need {fewest} qubits, and the limit for their matrices is 14."
+            f"its blocks need {fewest} qubits, and the limit for them is {MATRIX_QUBITS}."
         )
-    fitting = [x for x in layouts if x.registers.count <= min(fewest + 2, 14)]
+    fitting = [x for x in layouts if x.registers.count <= min(fewest + 2, MATRIX_QUBITS)]
     fitting = [x for x in fitting if options.fits(x.registers.count + spare)]
     if fewest <= 1 or len(fitting) == 1:
         return min(fitting, key=lambda layout: layout.registers.count)

@@ -57,7 +57,8 @@ def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> 
     widest = max(qubits_for(model.blocks[block]) for block in sources)
     options.check_qubits(widest)
     limits.SYNTHESIS_QUBITS.check(widest, "Use the method trotter.")
-    if isometry_cost(widest, widest) > ceiling:
+    # A small block may still be a mixture of unitaries. Finding that out for a large one is slow.
+    if isometry_cost(widest, widest + (widest > 3 and bool(model.jumps))) > ceiling:
         return None
     dilations, worst = {}, 0.0
     for block in sources:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
-from ..synthesis import Gates, cx_count, inverse, shift
+from ..synthesis import Gates, cx_count, inverse, relabel, shift
 
 Frame: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
 """Registers to which +1 or −1 has been added."""
@@ -29,6 +29,8 @@ class Factor:
     sweeps: bool = False
     from_frame: Mapping[Frame, Callable[[float], Gates]] = field(default_factory=dict)
     """Versions that start in a shifted frame and undo it for free."""
+    generic: tuple[int, int] | None = None
+    """The CX gates and ancillas of a large dense block, which is slow to synthesise."""
 
     @cached_property
     def gates(self) -> Callable[[float, int], Gates]:
@@ -40,7 +42,13 @@ class Factor:
 
     @cached_property
     def cost(self) -> int:
-        return cx_count(self.probe)
+        return self.generic[0] if self.generic else cx_count(self.probe)
+
+    def moved(self, qubits: tuple[int, ...]) -> "Factor":
+        """The same factor on other qubits. It must use no ancilla and no frame."""
+        place = dict(zip(self.qubits, qubits, strict=True))
+        axes = {place[qubit]: axis for qubit, axis in self.axes.items()}
+        return Factor(qubits, lambda dt, way: relabel(self.gates(dt, way), place), self.norm, axes)
 
 
 Turn: TypeAlias = tuple[Factor, float, int]

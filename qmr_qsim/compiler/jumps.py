@@ -17,12 +17,13 @@ from ..synthesis import Gates, Reset, Single, channel, channel_cost
 from ..synthesis.gates import controlled_pauli, ry, wires_of
 from ..synthesis.multiplexers import fresh_ry
 from .bands import Space, cheapest_classes
-from .encoding import System
 from .factor import Factor
 from .kraus import completed, dissipation
 from .ladders import common_move, dilation_defect, ladder_factor
-from .sweeps import sweep_factor
-from .unitaries import MATRIX_QUBITS, check_width, matrix_factors, string_factor
+from .registers import MATRIX_QUBITS
+from .sweeps import kick_factor, sweep_factor
+from .system import System
+from .unitaries import check_width, matrix_factors, string_factor
 from .weights import matrix_norm
 
 _RAISE = np.array([[0, 0], [1, 0]])
@@ -58,6 +59,8 @@ def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
 
 
 def _fits(factor: Factor, system: System, ancillas: int) -> bool:
+    if factor.generic:
+        return factor.generic[1] <= ancillas
     try:
         return max(wires_of(factor.probe)[0], default=0) < system.ancilla + ancillas
     except LimitError:
@@ -71,6 +74,8 @@ def _forms(jump: Terms, system: System, order: int) -> Iterator[Factor]:
         ((string, value),) = strings.items()
         yield _string_noise(string, abs(value) ** 2, ancilla)
         return
+    if kicks := _kicks(jump, system, order):
+        yield kicks
     if (len(qubits) > 6 and len(jump.by_support()) > 1) or len(qubits) > MATRIX_QUBITS:
         yield sweep_factor(list(_pieces(jump, system)), ancilla, order)
         return
@@ -92,6 +97,32 @@ def _forms(jump: Terms, system: System, order: int) -> Iterator[Factor]:
         yield _truncated(dense(matrix), qubits, ancilla, order)
     if not move and swept < 2 * whole:
         yield sweep_factor(list(_pieces(jump, system)), ancilla, order)
+
+
+def _kicks(jump: Terms, system: System, order: int) -> Factor | None:
+    """The factor of a jump whose pieces are Hermitian, but for one phase, and commute."""
+    groups = {sites: piece for sites, piece in jump.by_support().items() if sites}
+    if any(len(system.registers.qubits(sites)) > MATRIX_QUBITS for sites in groups):
+        return None
+    matrices = [piece.on(sites) for sites, piece in groups.items()]
+    square = sum(complex((matrix * matrix.T).sum()) for matrix in matrices)
+    turn = np.exp(-0.5j * np.angle(square))
+    offset = turn * jump.products.get((), 0)
+    if abs(offset.imag) > _EQUAL_RATES * abs(offset) or any(
+        largest(turn * m - adjoint(turn * m)) > _EQUAL_RATES * largest(m) for m in matrices
+    ):
+        return None
+    apart = sum(map(len, groups)) == len(jump.sites)
+    if not apart and not all(np.equal(*matrix.nonzero()).all() for matrix in matrices):
+        return None
+    pieces = []
+    for sites, matrix in zip(groups, matrices, strict=True):
+        padded, space = system.registers.padded(turn * matrix, sites), system.space(sites)
+        found = matrix_factors(*_coupling(padded, space, system.ancilla))
+        if len(found) > 1:
+            return None
+        pieces += found
+    return kick_factor(pieces, system.ancilla, order, system.axes(jump))
 
 
 def _coupling(matrix: Sparse, space: Space, ancilla: int) -> tuple[Sparse, Space]:
@@ -135,7 +166,8 @@ def _truncated(jump: Array, qubits: tuple[int, ...], ancilla: int, order: int) -
         kraus = [half @ half, sqrt(duration) * half @ jump @ half, duration / sqrt(2) * jump @ jump]
         return channel(completed(kraus[: order + 1]), qubits, range(ancilla, ancilla + order))
 
-    return Factor(qubits, gates, 2 * rate, defect=dilation_defect(rate, order))
+    generic = (channel_cost(len(qubits), order + 1), order) if len(qubits) > _SMALL else None
+    return Factor(qubits, gates, 2 * rate, defect=dilation_defect(rate, order), generic=generic)
 
 
 def _string_noise(string: String, rate: float, ancilla: int) -> Factor:

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from .. import limits
 from ..arrays import Array
+from ..errors import InputError
 from ..model.model import counted
 from ..progress import announce
 from ..synthesis import Cost, Gates, count, cx_count, to_qiskit
 from ..synthesis.gates import wires_of
-from .estimates import Estimates, Readout, decoded, sampled_outcomes, shared_shots
+from .estimates import Estimates, Readout, decoded, equal_share, sampled_outcomes, shared_shots
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -123,13 +124,19 @@ class Program:
         return len(self._drafts)
 
     def sampler_inputs(
-        self, shots: int, *, pilot: Iterable[Any] | None = None
+        self, shots: int, *, pilot: Iterable[Any] | None = None, equal: bool = False
     ) -> list[tuple[QuantumCircuit, None, int]]:
         """What a `SamplerV2` runs. Each state and time has `shots`, shared among its circuits.
 
         A circuit's share goes with its weight and its standard deviation, which is bounded from
-        its readout, or measured if `pilot` holds the results of a short earlier run.
+        its readout, or measured if `pilot` holds the results of a short earlier run. IBM's
+        sampler takes one number of shots in a job: ask for `equal` shares, or run each as a job.
         """
+        if equal:
+            if pilot is not None:
+                raise InputError("pilot: it makes shares unequal, so it cannot go with equal=True.")
+            share = equal_share(self._drafts, shots)
+            return [(circuit, None, share) for circuit in self.circuits]
         earlier = None if pilot is None else sampled_outcomes(self._drafts, pilot)
         shares = shared_shots(self._drafts, shots, earlier)
         return [(c, None, share) for c, share in zip(self.circuits, shares, strict=True)]

@@ -1,7 +1,8 @@
 """Measurements, and the terms that turn their bits into expectation values."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,16 +13,18 @@ from ..dynamics.solver import groups
 from ..model.operators import collect
 from ..model.strings import String, Strings
 from ..model.terms import Terms
-from ..synthesis import Gates, Measure, Single, isometry
+from ..synthesis import CX, Gates, Measure, Single, isometry
 from ..synthesis.gates import FROM_Z
 from ..synthesis.walsh import transform
 from .estimates import Readout
-from .registers import Registers
+from .registers import MATRIX_QUBITS, Registers
 
 _ZERO = 1e-13
 """A coefficient or commutator this small beside its observables is rounding."""
 _SETTINGS = 32
-"""An observable that needs more one-qubit settings than this is diagonalised instead."""
+"""The most circuits that one observable may take to save a few two-qubit gates."""
+_CLASSES = 128
+"""The most classes, of up to two circuits each, that it may take to save a dense unitary."""
 
 
 def parity_terms(values: Array, bits: Sequence[int]) -> list[tuple[float, tuple[int, ...]]]:
@@ -82,37 +85,62 @@ class Setting:
 
 
 def settings(observables: Mapping[str, Terms], registers: Registers) -> list[Setting]:
-    """Pauli strings that agree qubit by qubit share a circuit, and cost no two-qubit gate."""
-    shared: list[Setting] = []
+    """Pauli strings that agree qubit by qubit share a circuit, and cost no two-qubit gate.
+
+    An observable that needs too many such circuits is read by classes of entries, at a few gates.
+    One that has too many classes is diagonalised.
+    """
+    by_ladder: dict[tuple[CX, ...], list[Setting]] = defaultdict(list)
     alone = []
     for name, observable in observables.items():
-        strings = _qubit_strings(observable, registers)
-        qubits = registers.qubits(observable.sites)
-        if (
-            len(strings) > _SETTINGS
-            and len(qubits) < limits.SYNTHESIS_QUBITS.most
-            and len(_placed(name, strings, [])) > _SETTINGS
+        strings, qubits = _qubit_strings(observable, registers), registers.qubits(observable.sites)
+        few = len(strings) <= _SETTINGS or len(qubits) > MATRIX_QUBITS
+        if few or _placed(name, strings, [], _SETTINGS):
+            _place(name, strings or {(): 0}, by_ladder[()])
+            continue
+        matrix = registers.matrix(observable, observable.sites)
+        if len(np.unique(np.bitwise_xor(*matrix.nonzero()))) <= _CLASSES or (
+            len(qubits) >= limits.SYNTHESIS_QUBITS.most
         ):
-            values, basis = np.linalg.eigh(dense(registers.matrix(observable, observable.sites)))
-            turn = isometry(adjoint(basis), qubits, measured=True)
-            alone.append(
-                Setting(dict.fromkeys(qubits, 3), {name: parity_terms(values, qubits)}, turn)
-            )
-        else:
-            _placed(name, strings or {(): 0}, shared)
-    return shared + alone
+            for ladder, part in _classes(matrix, qubits):
+                _place(name, dict(_pauli_expansion(part, qubits)), by_ladder[ladder])
+            continue
+        values, basis = np.linalg.eigh(dense(matrix))
+        turn = isometry(adjoint(basis), qubits, measured=True)
+        alone.append(Setting(dict.fromkeys(qubits, 3), {name: parity_terms(values, qubits)}, turn))
+    shared = (replace(s, turn=list(ladder)) for ladder, found in by_ladder.items() for s in found)
+    return [*shared, *alone]
 
 
-def _placed(name: str, strings: Strings, found: list[Setting]) -> list[Setting]:
+def _classes(matrix: Matrix, qubits: Sequence[int]) -> Iterator[tuple[tuple[CX, ...], Matrix]]:
+    """Entries with the same i XOR j, after a ladder of CX gates that leaves them one flip apart."""
+    entries = sparse.coo_array(matrix)
+    for group in groups(entries.row ^ entries.col):
+        mask = int(entries.row[group[0]] ^ entries.col[group[0]])
+        flipped = [qubit for place, qubit in enumerate(reversed(qubits)) if mask >> place & 1]
+        lowest = mask & -mask
+        places = [i[group] ^ (mask - lowest) * (i[group] & lowest > 0) for i in entries.coords]
+        ladder = tuple(CX(flipped[0], qubit) for qubit in flipped[1:])
+        yield ladder, sparse.coo_array((entries.data[group], places), entries.shape)
+
+
+def _place(name: str, strings: Strings, found: list[Setting]) -> None:
+    if not _placed(name, strings, found, limits.CIRCUITS.most):
+        limits.CIRCUITS.check(len(found), "An observable needs too many settings.")
+
+
+def _placed(name: str, strings: Strings, found: list[Setting], most: int) -> bool:
+    """Add the strings to these settings, and to new ones. False if that makes more than `most`."""
     for string in sorted(strings, key=len, reverse=True):
         fitting = (s for s in found if all(s.axes.get(q, axis) == axis for q, axis in string))
         if (setting := next(fitting, None)) is None:
             found.append(setting := Setting())
-            limits.CIRCUITS.check(len(found), "An observable needs too many settings.")
+            if len(found) > most:
+                return False
         setting.axes.update(string)
         term = float(strings[string].real), tuple(qubit for qubit, _ in string)
         setting.readout.setdefault(name, []).append(term)
-    return found
+    return True
 
 
 def _qubit_strings(observable: Terms, registers: Registers) -> Strings:

@@ -12,14 +12,16 @@ from .. import limits
 from ..arrays import Array, adjoint, dense
 from ..synthesis import Gates, Reset
 from ..synthesis.gates import apply, wires_of
-from .encoding import System
 from .factor import Turn, chained
 from .formula import Formula, Stride
 from .kraus import eigenvectors
 from .preparation import EMPTY
+from .system import System
 
 _OVERHEAD = 3000
 """The fixed cost of an array operation, in updated entries."""
+_LITTLE = 4e8
+"""Work that takes a few seconds."""
 
 
 class Budget:
@@ -31,6 +33,10 @@ class Budget:
     def spend(self, work: float) -> None:
         limits.MEASURING_WORK.check(limits.MEASURING_WORK.most - self.left + work)
         self.left -= work
+
+    def ration(self) -> None:
+        """With one answer in hand, better ones are worth about as much work again."""
+        self.left = min(self.left, max(limits.MEASURING_WORK.most - self.left, _LITTLE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +52,23 @@ class _Stage:
     def superoperator(self) -> Array:
         action: Array = np.einsum("kai,kbj->abij", self.kraus, self.kraus.conj())
         return action.reshape(self.size**2, -1)
+
+    def then(self, later: _Stage) -> _Stage | None:
+        """Both as one stage, if they are on two qubits together. That saves passes over a state."""
+        qubits = sorted({*self.qubits, *later.qubits})
+        if len(qubits) > 2:
+            return None
+        first, second = (stage._widened(qubits) for stage in (self, later))
+        products = (second[:, None] @ first).reshape(len(first) * len(second), -1)
+        if len(products) > products.shape[1]:
+            products = np.linalg.qr(products).R
+        return _Stage(tuple(qubits), products.reshape(-1, *first.shape[1:]))
+
+    def _widened(self, qubits: list[int]) -> Array:
+        if len(qubits) == len(self.qubits):
+            return self.kraus
+        one = np.eye(2)[None]
+        return np.kron(*((self.kraus, one) if qubits[0] in self.qubits else (one, self.kraus)))
 
     def weight(self, kets: bool) -> float:
         """About the work for each entry of the state."""
@@ -146,7 +169,17 @@ class Rehearsal:
         return state
 
     def _stages(self, turns: tuple[Turn, ...]) -> list[_Stage]:
-        return [stage for gates in chained(turns) for stage in self._split(gates)]
+        stages: list[_Stage] = []
+        latest: dict[int, int] = {}
+        for stage in (stage for gates in chained(turns) for stage in self._split(gates)):
+            place = max(latest.get(qubit, -1) for qubit in stage.qubits)
+            if place >= 0 and (both := stages[place].then(stage)):
+                stages[place] = both
+            else:
+                place = len(stages)
+                stages.append(stage)
+            latest |= dict.fromkeys(stage.qubits, place)
+        return stages
 
     def _split(self, gates: Gates) -> Iterator[_Stage]:
         """Kraus operators on the system's qubits. Each reset gives its qubit a fresh stand-in."""

@@ -1,11 +1,12 @@
 """A wide jump L = Σ l, as an ancilla that meets each piece in turn through l ⊗ σ₊ + h.c."""
 
 from collections.abc import Iterator, Sequence
-from math import factorial, sqrt
+from math import asin, factorial, sqrt
 
 import numpy as np
 
-from ..synthesis import Gates, Reset, unitary
+from ..synthesis import Gates, Reset, Single, unitary
+from ..synthesis.gates import ry
 from .factor import Factor, Turn, chained
 
 _PULSES = (-0.9062238253843913, 1.283097420196457, 0.7915036754390306, 0.5929571023130014)
@@ -48,6 +49,29 @@ def sweep_factor(pieces: Sequence[Factor], ancilla: int, order: int) -> Factor:
         defect=(defect, power),
         sweeps=order == 1 and len(pieces) > 1,
     )
+
+
+def kick_factor(pieces: Sequence[Factor], ancilla: int, order: int, axes: dict[int, int]) -> Factor:
+    """A Hermitian jump is the kick exp(−iξL), with ξ Gaussian of variance dt.
+
+    `pieces` are commuting factors of L ⊗ X, so the ancilla's X is a coin that gives ξ its sign.
+    One fair coin has the Gaussian's cumulants up to the third. Two of opposite bias 1/√3 have them
+    up to the fifth.
+    """
+    size = sum(piece.norm for piece in pieces) / 2
+    biases, strength = ([0.0], 1.0) if order == 1 else ([3**-0.5, -(3**-0.5)], sqrt(0.75))
+
+    def gates(duration: float, _: int) -> Gates:
+        turns = [(piece, strength * sqrt(duration), 1) for piece in pieces]
+        kick = [gate for gates in chained(turns) for gate in gates]
+        coins = (Single(ancilla, ry(asin(bias))) for bias in biases)
+        return [gate for coin in coins for gate in (coin, *kick, Reset(ancilla))]
+
+    # The first moment that differs is the fourth, by 2, or the sixth, by 6. Twice covers the rest.
+    power = order + 1
+    defect = 2 * factorial(power) * (2 * size) ** (2 * power) / factorial(2 * power)
+    qubits = tuple(sorted({q for piece in pieces for q in piece.qubits if q < ancilla}))
+    return Factor(qubits, gates, 2 * size**2, axes, defect=(defect, power))
 
 
 def _turns(pieces: Sequence[Factor], angle: float, direction: int) -> Iterator[Turn]:

@@ -1,6 +1,6 @@
 """The Trotter method: choose a product formula, and the fewest steps that meet the error."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from itertools import product
@@ -25,11 +25,14 @@ from .preparation import Start, starts
 from .program import Draft, Program
 from .readout import Setting, scaled, settings
 from .rehearsal import Budget, Rehearsal
+from .steps import fewest_bounded, fewest_measured
 from .unitaries import hamiltonian_factors
 from .weights import DROPPED_SHARE, span
 
 _MARGIN = 0.995
 """The share of the error that may be spent. The rest covers rounding."""
+_COARSE = 2.0
+"""A step in which some factor turns by more than this is outside the range of its series."""
 _JOINTLY_SIMPLIFIED = 3000
 
 
@@ -44,6 +47,16 @@ class _Recipe:
     def step_cost(self) -> float:
         return max(formula.step_cost for formula in self.formulas)
 
+    def is_dearer_than(self, ceiling: float) -> bool:
+        """Whether one step is, judged first without synthesising any large block."""
+        rough = max(sum(factor.cost for factor in formula.factors) for formula in self.formulas)
+        return not ceiling or rough > 1.5 * ceiling + 4 or self.step_cost > 1.1 * ceiling + 2
+
+    @cached_property
+    def fastest(self) -> float:
+        split = (formula for formula in self.formulas if len(formula.factors) > 1)
+        return max((factor.norm for formula in split for factor in formula.factors), default=0)
+
 
 @dataclass(frozen=True)
 class _Choice:
@@ -54,8 +67,10 @@ class _Choice:
 
 
 class Trotter:
-    def __init__(self, model: Model, times: Array, options: Options) -> None:
-        self.model, self.times, self.options = model, times, options
+    """The error is measured against `twin`, a model with the same expectation values."""
+
+    def __init__(self, model: Model, times: Array, options: Options, twin: Model) -> None:
+        self.model, self.times, self.options, self.twin = model, times, options, twin
         self.distinct, self.scale = np.unique(times), span(model)
         allowance = DROPPED_SHARE / 2 * options.error / self.scale * (not options.steps)
         self.systems, self.dropped_blocks = systems(model, options, allowance)
@@ -79,6 +94,8 @@ class Trotter:
         """The cheapest program, or None if that has no fewer two-qubit gates than `ceiling`."""
         if self.options.steps:
             recipes = list(self._recipes(alternating=True, orders=[self.options.order or 2]))
+            if all(recipe.is_dearer_than(ceiling / self.options.steps) for recipe in recipes):
+                return None
             best = min(recipes, key=lambda r: (-r.order, r.step_cost))
             return self._built(_Choice(best, self.options.steps, None, "fixed"))
         orders = [self.options.order] if self.options.order else [2, 1]
@@ -136,8 +153,9 @@ class Trotter:
 
     def _measured(self, orders: Sequence[int], ceiling: float) -> Program | None:
         rehearsals = [Rehearsal(system, self.budget) for system in self.systems]
-        reference = cache(lambda: simulate(self.model, self.distinct).expectations)
+        reference = cache(lambda: simulate(self.twin, self.distinct).expectations)
 
+        @cache
         def error(recipe: _Recipe, steps: int) -> float:
             announce(f"Measuring the error of {counted(steps, 'step')} at order {recipe.order}")
             totals = dict.fromkeys(self.model.states, 0.0)
@@ -149,21 +167,30 @@ class Trotter:
             exact = (np.array(list(values.values())) for values in reference().values())
             return max(largest(a - b) for a, b in zip(totals.values(), exact, strict=True))
 
+        def settled(recipe: _Recipe, count: int) -> float:
+            """Coarse steps can hit the values by luck, so finer ones must hit them too."""
+            found, steps = error(recipe, unit * count), unit * count
+            if found > self.target or recipe.fastest * self.distinct[-1] / steps < _COARSE:
+                return found
+            return max(found, error(recipe, 2 * steps))
+
         best, unit = None, 1 + self.options.extrapolate
         for recipe in self._recipes(True, orders):
+            if recipe.is_dearer_than(ceiling):
+                continue
             # The first and last steps may differ a little from the rest.
             most = min(limits.STEPS.most, ceiling / max(recipe.step_cost, 1e-9) + 1) // unit
-            if not recipe.step_cost and ceiling == 0:
-                break
             try:
-                trial = cache(lambda count, recipe=recipe: error(recipe, unit * count))
-                count = fewest_steps(trial, self.target, recipe.order, int(most), ceiling < inf)
+                trial = partial(settled, recipe)
+                count = fewest_measured(trial, self.target, recipe.order, int(most), ceiling < inf)
             except LimitError:
                 if best is None:
                     raise
                 continue
             if count:
-                found = _Choice(recipe, unit * count, trial(count) + self.dropped, "measured")
+                self.budget.ration()
+                miss = error(recipe, unit * count) + self.dropped
+                found = _Choice(recipe, unit * count, miss, "measured")
                 if (program := self._built(found)).two_qubit_gates < ceiling:
                     best, ceiling = program, program.two_qubit_gates
         if ceiling == inf:
@@ -177,13 +204,8 @@ class Trotter:
         def error(steps: int) -> float:
             return self.scale / 2 * end * max(rate(end / steps) for rate in rates) + dropped
 
-        low, high = 0, 1
-        while error(high) > self.target:
-            low, high = high, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if error(middle) > self.target else (low, middle)
-        return _Choice(recipe, high, error(high) + self.dropped, "bounded")
+        steps = fewest_bounded(error, self.target)
+        return _Choice(recipe, steps, error(steps) + self.dropped, "bounded")
 
     @cached_property
     def _settings(self) -> list[list[Setting]]:
@@ -230,28 +252,3 @@ def _gates(start: Start, formula: Formula, stride: Stride, setting: Setting) -> 
     rest = [*formula.gates(stride), *setting.gates()]
     joint = cx_count(setting.turn) and len(rest) < _JOINTLY_SIMPLIFIED
     return start.gates(), simplify(rest) if joint else rest
-
-
-def fewest_steps(
-    error: Callable[[int], float], target: float, order: int, most: int, doubtful: bool
-) -> int | None:
-    """About the fewest steps, up to `most`, whose error was measured within the target."""
-    if most < 1:
-        return None
-    low, high = 0, min(most, 64) if doubtful and most > 12 else 1
-    while (found := error(high)) > target:
-        # An error this far off cannot be mended by the steps that are left.
-        if high == most or found > 4 * target * (most / high) ** (order + 1):
-            return None
-        growth = min(
-            8 if found > 20 * target and high < 64 else 64, (found / target) ** (1 / order)
-        )
-        low, high = high, min(most, ceil(1.02 * high * growth + 0.5))
-    try:
-        while high - low > max(1, high // 100):
-            guess = round(high * (error(high) / target) ** (1 / order))
-            guess = min(max(guess, low + max(1, (high - low) // 8)), high - max(1, high // 100))
-            low, high = (guess, high) if error(guess) > target else (low, guess)
-    except LimitError:
-        pass  # out of work, with steps that are known to be enough
-    return high

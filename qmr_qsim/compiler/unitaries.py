@@ -1,7 +1,7 @@
 """A Hamiltonian as factors: bonds and small blocks whole, strings as rotations, bands by class."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,11 +12,10 @@ from ..model.strings import String
 from ..model.terms import Terms
 from ..synthesis import Gates, isometry_cost, pauli_rotation, unitary
 from .bands import Space, cheapest_classes
-from .encoding import System
 from .factor import Factor, frame_cost
+from .registers import MATRIX_QUBITS
+from .system import System
 
-MATRIX_QUBITS = 14
-"""The widest term that is compiled from its matrix."""
 _STRING_QUBITS = 8
 """Terms on more qubit sites than this are compiled as Pauli strings."""
 
@@ -25,12 +24,23 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
     """With `merged`, small terms join the bonds around them, and a block may stay whole at up to
     twice the cost: fewer factors mean a smaller error."""
     terms = {s: g for s, g in system.hamiltonian.by_support().items() if system.registers.qubits(s)}
+    bonds: dict[Hashable, Factor] = {}
+
+    def factors(term: Terms, sites: tuple[int, ...]) -> list[Factor]:
+        if len(sites) > 2 or any(term.dims[site] != 2 for site in sites):
+            return term_factors(term, sites, system, merged)
+        # Large models repeat a few bonds many times.
+        shape = tuple(
+            (value, *((tuple(map(sites.index, on)), local) for on, local in product))
+            for product, value in term.products.items()
+        )
+        if shape not in bonds:
+            (bonds[shape],) = term_factors(term, sites, system, merged)
+        return [bonds[shape].moved(system.registers.qubits(sites))]
+
     if merged:
-        terms = _merged(terms, system)
-    found = [
-        f for sites, group in terms.items() for f in term_factors(group, sites, system, merged)
-    ]
-    return [factor for factor in found if factor.norm]
+        terms = _merged(terms, system, lambda term, sites: frame_cost(factors(term, sites)))
+    return [f for sites, group in terms.items() for f in factors(group, sites) if f.norm]
 
 
 def term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bool) -> list[Factor]:
@@ -81,18 +91,21 @@ def _whole(matrix: Array, space: Space, axes: dict[int, int] | None) -> Factor:
             (vectors * np.exp(-1j * duration * energies)) @ adjoint(vectors), space.qubits
         )
 
-    return Factor(space.qubits, gates, float(np.ptp(energies)), axes or {})
+    n = len(space.qubits)
+    generic = (isometry_cost(n, n), 0) if n > 4 else None
+    return Factor(space.qubits, gates, float(np.ptp(energies)), axes or {}, generic=generic)
 
 
-def _merged(terms: dict[tuple[int, ...], Terms], system: System) -> dict[tuple[int, ...], Terms]:
+def _merged(
+    terms: dict[tuple[int, ...], Terms],
+    system: System,
+    cost: Callable[[Terms, tuple[int, ...]], int],
+) -> dict[tuple[int, ...], Terms]:
     """Share each term evenly among the wider ones that can take it at no extra cost."""
     terms, around = dict(terms), defaultdict(list)
     for sites in terms:
         for site in sites if len(system.registers.qubits(sites)) <= 3 else ():
             around[site].append(sites)
-
-    def cost(term: Terms, sites: tuple[int, ...]) -> int:
-        return frame_cost(term_factors(term, sites, system, True))
 
     def hosts(small: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
         for sites in around[small[0]]:

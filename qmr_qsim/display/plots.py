@@ -10,16 +10,22 @@ from ..compiler.estimates import Estimates
 from ..dynamics.simulation import Series, Trajectories, simulate
 from ..errors import InputError
 from ..pipeline.report import Report
+from ..study.result import Study
+from .studies import plot_study
 
 _CURVE_POINTS = 161
 _MOST_CURVES = 10
 _MOST_PANELS = 6
 
 
-def plot(result: Report | Series) -> Figure:
-    """A Matplotlib figure of what `run`, `validate`, `simulate` or `decode` returns."""
+def plot(result: Report | Series | Study) -> Figure:
+    """A Matplotlib figure of what `run`, `validate`, `simulate`, `decode` or `resources` gives."""
+    if isinstance(result, Study):
+        return plot_study(result)
     if not isinstance(result, Report | Series):
-        raise InputError(f"expected a report or trajectories, not {type(result).__name__}.")
+        raise InputError(
+            f"expected a report, trajectories or a study, not {type(result).__name__}."
+        )
     series = result.classical if isinstance(result, Report) else result
     states = list(series.expectations)
     names = list(series.expectations[states[0]])

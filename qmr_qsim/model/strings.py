@@ -5,6 +5,7 @@ takes the place of |0⟩⟨0|. A string lists (site, label) for the sites that h
 """
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import TypeAlias
@@ -49,18 +50,16 @@ def by_large_site(
 
 
 def expand(terms: Mapping[tuple[_Factor, ...], complex], dims: tuple[int, ...]) -> Strings:
-    shapes: dict[tuple[Local, tuple[int, ...]], Strings] = {}
     placed: dict[_Factor, list[tuple[String, complex]]] = {}
 
     def options(factor: _Factor) -> list[tuple[String, complex]]:
         if factor not in placed:
             sites, local = factor
             shape = tuple(dims[site] for site in sites)
-            if (local, shape) not in shapes:
-                shapes[local, shape] = matrix_strings(local, tuple(range(len(sites))), shape)
+            strings = _shared_strings if local.size <= SHARED_LEVELS else matrix_strings
             placed[factor] = [
                 (tuple((sites[k], label) for k, label in string), weight)
-                for string, weight in shapes[local, shape].items()
+                for string, weight in strings(local, tuple(range(len(sites))), shape).items()
             ]
         return placed[factor]
 
@@ -97,6 +96,9 @@ def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) 
         tuple(sorted((s, label) for s, label in zip(sites, row, strict=True) if label)): value
         for row, value in zip(labels, values.tolist(), strict=True)
     }
+
+
+_shared_strings = lru_cache(maxsize=1024)(matrix_strings)
 
 
 def _to_labels(table: Sparse, size: int) -> Sparse:

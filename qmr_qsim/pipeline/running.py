@@ -46,6 +46,7 @@ def run(
     options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
     if shots is not None:
         whole_number(shots, "shots", 1)
+    whole_number(seed, "seed")
     require_outputs(model)
     times = checked_times(times, model.times)
     device = None if backend is None else Device.of(backend, seed)

@@ -1,14 +1,15 @@
 """Choose between the reduced and the unreduced program."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
+from .. import limits
 from ..arrays import Array
 from ..compiler.choice import cheapest_program
 from ..compiler.options import Options
 from ..compiler.program import Program
+from ..compiler.registers import Registers
 from ..errors import LimitError
 from ..model.model import Model, block_model, counted, derived
 from ..model.placement import place
@@ -16,11 +17,16 @@ from ..model.states import ket
 from ..reduction.loop import reduce
 from ..reduction.result import Reduction
 
-_CHEAP = 400
-"""A reduced program is first sought below this many gates, where the search is quick."""
-_UNBEATABLE = 12
-"""Below this many gates, the unreduced program is sought only as far as it could still win."""
+_CHEAP = 40
+"""A reduced program is first sought below this many gates, and then below the unreduced one's."""
+_NO_TURN = 1e-6
+"""A coupling that turns by less may be too weak to need a gate."""
 _FLATTENED_LEVELS = 64
+_SMALL_BLOCK = 8
+_SLACK = 4
+"""If the reduced program was asked for, an earlier stage may have this many times its levels."""
+_TURNING = ("algebra", "subspace")
+"""The passes that change the basis, and so may fill sparse matrices."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +63,18 @@ def select(
 
 
 def _cheaper(reduction: Reduction, times: Array, options: Options) -> Selection:
-    small = reduced_program(reduction, times, options, _CHEAP)
-    ceiling = small.two_qubit_gates + 1 if small and small.two_qubit_gates < _UNBEATABLE else inf
+    small = reduced_program(reduction, times, options, _CHEAP, compact=False)
     full = refusal = None
     try:
-        full = cheapest_program(reduction.full, times, options, ceiling)
+        if small is None or small.two_qubit_gates >= _couplings(reduction.full, times):
+            full = cheapest_program(reduction.full, times, options, twin=reduction.model)
     except LimitError as error:
         refusal = error
     if small is None or small.two_qubit_gates > _CHEAP:
         try:
             bar = full.two_qubit_gates + 1 if full else inf
             if bar > _CHEAP:
-                small = reduced_program(reduction, times, options, bar) or small
+                small = reduced_program(reduction, times, options, bar, compact=False) or small
         except LimitError as error:
             raise LimitError(f"reduced, {error}\nUnreduced, {refusal}") from None
     if small and (full is None or _price(small) <= _price(full)):
@@ -83,6 +89,15 @@ def _cheaper(reduction: Reduction, times: Array, options: Options) -> Selection:
     if small is None and options.max_qubits:
         why = "Unreduced, since no reduced program within the qubits takes fewer two-qubit gates."
     return Selection(full, "full", why, reduction, small)
+
+
+def _couplings(model: Model, times: Array) -> int:
+    """A floor under the unreduced program's gates, if only a product formula can compile it."""
+    if limits.SYNTHESIS_QUBITS.allows(Registers(model.dims).count) or not times.any():
+        return 0
+    strings = model.hamiltonian.strings if set(model.dims) == {2} else {}
+    turning = (s for s, value in strings.items() if abs(value) * times.max() > _NO_TURN)
+    return len({tuple(site for site, _ in string) for string in turning if len(string) > 1}) // 2
 
 
 def full_program(model: Model, times: Array, options: Options) -> Program:
@@ -103,14 +118,17 @@ def baseline(model: Model, times: Array, options: Options) -> Program:
 
 
 def reduced_program(
-    reduction: Reduction, times: Array, options: Options, ceiling: float = inf
+    reduction: Reduction, times: Array, options: Options, ceiling: float = inf, compact: bool = True
 ) -> Program | None:
-    """The cheapest program of the reduced model, or of an earlier stage with more structure."""
+    """The cheapest program of the reduced model, or of an earlier stage with more structure.
+
+    With `compact`, that stage is not much larger.
+    """
     best, refusal = None, None
-    for model, note in _stages(reduction):
+    for model, note in _stages(reduction, compact):
         try:
             bar = min(ceiling, best.two_qubit_gates) if best else ceiling
-            found = cheapest_program(model, times, options, bar) if bar else None
+            found = cheapest_program(model, times, options, bar, reduction.model) if bar else None
         except LimitError as error:
             refusal = refusal or error
             continue
@@ -121,26 +139,37 @@ def reduced_program(
     return best
 
 
-def _stages(reduction: Reduction) -> Iterator[tuple[Model, tuple[str, ...]]]:
-    final, models = reduction.model, [step.model for step in reduction._steps]
-    yield final, ()
-    if len(final.dims) > 1 and final.levels <= _FLATTENED_LEVELS and models:
-        observables = {name: o.sparse() for name, o in final.observables.items()}
-        states = {name: state.sparse() for name, state in final.states.items()}
-        jumps = [jump.sparse() for jump in final.jumps]
-        if len(final.blocks) == 1:
-            yield (
-                block_model(
-                    final, final.blocks, final.hamiltonian.sparse(), jumps, observables, states
-                ),
-                (),
-            )
-    names = [step.name for step in reduction._steps]
-    on_sites = [k for k, model in enumerate(models) if len(model.dims) > 1]
-    before_turning = [k - 1 for k, name in enumerate(names) if name in ("algebra", "subspace")]
-    for k in sorted({*on_sites[-1:], *before_turning[:1]} - {-1, len(models) - 1}):
-        size = counted(models[k].levels, "level")
-        yield models[k], (f"The circuits stop the reduction at {size}, where terms are simpler.",)
+def _stages(reduction: Reduction, compact: bool) -> list[tuple[Model, tuple[str, ...]]]:
+    """Models worth compiling, each with its note, and the likeliest first."""
+    final, steps = reduction.model, reduction._steps
+    found: list[tuple[Model, tuple[str, ...]]] = [(final, ())]
+    if len(final.dims) > 1 and len(final.blocks) == 1 and final.levels <= _FLATTENED_LEVELS:
+        found.append((_flattened(final), ()))
+    on_sites = [k for k, step in enumerate(steps) if len(step.model.dims) > 1]
+    before_cutting = [k - 1 for k, step in enumerate(steps) if step.name in ("sectors", *_TURNING)]
+    before_turning = [k - 1 for k, step in enumerate(steps) if step.name in _TURNING]
+    for k in sorted({*on_sites[-1:], *before_cutting[:1], *before_turning[:1]}, reverse=True):
+        model = steps[k].model
+        if 0 <= k < len(steps) - 1 and (not compact or model.levels <= _SLACK * final.levels):
+            size = counted(model.levels, "level")
+            note = f"The circuits stop the reduction at {size}, where terms are simpler."
+            found.append((model, (note,)))
+    if max(final.blocks) > _SMALL_BLOCK:
+        # The first program sets a ceiling, under which the others are soon ruled out.
+        return sorted(found[::-1], key=lambda stage: (len(stage[0].dims) > 1, _entries(stage[0])))
+    return found
+
+
+def _entries(model: Model) -> int:
+    terms = (term for operator in (model.hamiltonian, *model.jumps) for term in operator.products)
+    return sum(local.entries.nnz for term in terms for _, local in term)
+
+
+def _flattened(model: Model) -> Model:
+    observables = {name: observable.sparse() for name, observable in model.observables.items()}
+    states = {name: state.sparse() for name, state in model.states.items()}
+    jumps = [jump.sparse() for jump in model.jumps]
+    return block_model(model, model.blocks, model.hamiltonian.sparse(), jumps, observables, states)
 
 
 def _price(program: Program) -> tuple[int, int]:

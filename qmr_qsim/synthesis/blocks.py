@@ -27,7 +27,7 @@ def without_tail(steps: Steps, discarded: Collection[int]) -> Steps:
     return kept[::-1]
 
 
-def expand(steps: Steps, measured: bool = False) -> Gates:
+def expand(steps: Steps, measured: bool = False, thorough: bool = True) -> Gates:
     """Gates for the steps, up to a last diagonal if the qubits are `measured` next."""
     gates: Gates = []
     carried: dict[int, Array] = {}
@@ -44,7 +44,7 @@ def expand(steps: Steps, measured: bool = False) -> Gates:
                 form, phases = shed_diagonal(matrix, form)
             gates += form.gates(*step.qubits)
         else:
-            found = _three_qubits(matrix, loose, alone=len(steps) == 1)
+            found = _three_qubits(matrix, loose, thorough and len(steps) == 1)
             got = matrix_of(found, range(3))[:, : matrix.shape[1]]
             phases = np.exp(1j * np.angle((matrix * got.conj()).sum(axis=1)))
             gates += relabel(found, step.qubits)
@@ -58,13 +58,13 @@ def has_structure(matrix: Array) -> bool:
     return bool(np.abs(matrix).min() <= NEGLIGIBLE or largest(matrix.imag) <= NEGLIGIBLE)
 
 
-def _three_qubits(matrix: Array, loose: bool, alone: bool) -> Gates:
+def _three_qubits(matrix: Array, loose: bool, thorough: bool) -> Gates:
     qubits = [0, 1, 2]
     inputs = qubits[3 - qubits_for(matrix.shape[1]) :]
     plain = expand(Shannon().isometry(matrix, qubits, inputs), loose)
     if cx_count(plain) <= 2:
         return plain
-    return fit(matrix, cx_count(plain), loose, alone and has_structure(matrix)) or plain
+    return fit(matrix, cx_count(plain), loose, thorough and has_structure(matrix)) or plain
 
 
 def _takes_diagonal(step: Gate | Block, qubits: tuple[int, ...]) -> bool:

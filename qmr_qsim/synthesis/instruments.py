@@ -21,6 +21,9 @@ from .peephole import simplify
 
 Patterns: TypeAlias = list[tuple[int, ...]]
 
+_FEW = 4
+"""In a larger tree, a gate saved at one node rarely shortens the longest path."""
+
 
 def instrument(
     kraus: Sequence[Array],
@@ -53,19 +56,20 @@ def _synthesise(kraus: Array, first_bit: int, measured: bool) -> tuple[Gates, Pa
     size = kraus.shape[1]
     n = qubits_for(size)
     qubits, ancilla = range(n), n
+    thorough = len(kraus) <= _FEW
 
     def grow(rest: Array, past: Array, wanted: Array, bit: int) -> tuple[Gates, Patterns]:
         """The subtree for the isometry `rest`, after gates whose matrix on this path is `past`."""
         live = np.linalg.norm(past, axis=1) > NEGLIGIBLE
         if len(wanted) == 1:
-            gates = _last_unitary(rest, live, measured)
+            gates = _last_unitary(rest, live, measured, thorough)
             if not distance(apply(gates, qubits, past), wanted[0], measured) <= ACCURACY:
                 raise AccuracyError("the circuit for an instrument missed a Kraus operator.")
             return gates, [()]
         half = (len(wanted) + 1) // 2
         zero, one, angles, right = cosine_sine(rest[: half * size], rest[half * size :])
         # The diagonal that this leaves out commutes with the rotation, and joins the next round.
-        gates = isometry(right, qubits, measured=True)
+        gates = isometry(right, qubits, measured=True, thorough=thorough)
         done = matrix_of(gates, qubits)
         phases, past = (right @ adjoint(done)).diagonal(), done @ past
         turn = fresh_ry(2 * angles, qubits, ancilla, np.linalg.norm(past, axis=1) > NEGLIGIBLE)
@@ -79,12 +83,12 @@ def _synthesise(kraus: Array, first_bit: int, measured: bool) -> tuple[Gates, Pa
     return simplify(gates), patterns
 
 
-def _last_unitary(matrix: Array, live: Array, measured: bool) -> Gates:
+def _last_unitary(matrix: Array, live: Array, measured: bool, thorough: bool) -> Gates:
     """Gates with the `live` columns of a unitary. Qubits that these agree on count as fresh."""
     n, levels = qubits_for(len(matrix)), np.flatnonzero(live)
     if not len(levels):
         return []
-    whole = isometry(matrix, range(n), measured)
+    whole = isometry(matrix, range(n), measured, thorough)
     varying = int(np.bitwise_or.reduce(levels ^ levels[0]))
     fixed = [qubit for qubit in range(n) if not varying >> (n - 1 - qubit) & 1]
     if not fixed:
@@ -92,5 +96,5 @@ def _last_unitary(matrix: Array, live: Array, measured: bool) -> Gates:
     order = fixed + [qubit for qubit in range(n) if qubit not in fixed]
     columns = matrix[:, (np.arange(len(matrix)) ^ levels[0]) & ~varying == 0]
     flips: Gates = [Single(qubit, X) for qubit in fixed if levels[0] >> (n - 1 - qubit) & 1]
-    narrow = flips + isometry(reordered(columns, range(n), order), order, measured)
+    narrow = flips + isometry(reordered(columns, range(n), order), order, measured, thorough)
     return min(whole, narrow, key=cx_count)

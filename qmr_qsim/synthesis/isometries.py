@@ -29,11 +29,14 @@ def unitary(matrix: Array, qubits: Sequence[int]) -> Gates:
     return isometry(matrix, qubits)
 
 
-def isometry(matrix: Array, qubits: Sequence[int], measured: bool = False) -> Gates:
+def isometry(
+    matrix: Array, qubits: Sequence[int], measured: bool = False, thorough: bool = True
+) -> Gates:
     """Gates that take the basis state |c⟩ to column c of `matrix`, up to a global phase.
 
     The matrix is 2ⁿ × k with orthonormal columns, so the first qubits start in |0⟩. If all the
-    qubits are `measured` next, each row may gain a phase.
+    qubits are `measured` next, each row may gain a phase. A `thorough` search takes several
+    times as long on structured input, to save a few gates.
     """
     check_qubits(qubits)
     shape, size = np.shape(matrix), 1 << len(qubits)
@@ -41,7 +44,7 @@ def isometry(matrix: Array, qubits: Sequence[int], measured: bool = False) -> Ga
         raise InputError(f"matrix: expected {size} rows and 1 to {size} columns, got {shape}.")
     # The work goes with the number of entries, so a narrow matrix may have more qubits.
     SYNTHESIS_QUBITS.check((len(qubits) + qubits_for(shape[1]) + 1) // 2)
-    return relabel(_synthesise(matrix, measured), qubits)
+    return relabel(_synthesise(matrix, measured, thorough), qubits)
 
 
 def isometry_cost(m: int, n: int) -> int:
@@ -69,10 +72,12 @@ def loose_cost(n: int) -> int:
 
 
 @cached
-def _synthesise(matrix: Array, measured: bool) -> Gates:
+def _synthesise(matrix: Array, measured: bool, thorough: bool) -> Gates:
     matrix = orthonormal("matrix", matrix)
     return cheapest(
-        _candidates(matrix, measured), lambda gates: miss(gates, matrix, measured), "an isometry"
+        _candidates(matrix, measured, thorough),
+        lambda gates: miss(gates, matrix, measured),
+        "an isometry",
     )
 
 
@@ -85,13 +90,13 @@ def methods(matrix: Array, fitted: bool = True) -> list[Shannon]:
     return [Shannon(fitted=True), Shannon(), Shannon(merge=False)]
 
 
-def _candidates(matrix: Array, measured: bool) -> Iterator[Gates]:
+def _candidates(matrix: Array, measured: bool, thorough: bool) -> Iterator[Gates]:
     n, m = qubits_for(len(matrix)), qubits_for(matrix.shape[1])
     qubits = list(range(n))
 
     def build(method: Shannon, form: Array) -> Gates:
         steps = method.isometry(widened(form, 1 << m), qubits, qubits[n - m :])
-        return simplify(expand(steps, measured))
+        return simplify(expand(steps, measured, thorough))
 
     if measured and (has_structure(matrix) or not m):
         leading = matrix[np.arange(len(matrix)), np.abs(matrix).argmax(axis=1)]
