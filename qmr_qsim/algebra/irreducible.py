@@ -24,6 +24,27 @@ What is below the last floor counts as rounding. The matrices have norms of abou
 _Turns = dict[int, tuple[Array, Array]]
 """For some groups, a change of basis and the places at which to cut it."""
 
+EIGH_CUBES = 10
+"""An eigendecomposition takes about as long as this many n³ multiplications."""
+_PER_ENTRY, _PER_GROUP = 100, 2e5
+"""What each round spends besides products, in multiplications."""
+
+
+class OverBudget(Exception):
+    """Evidence that fades gradually is cut a little at a time, which has taken too long."""
+
+
+@dataclass
+class Budget:
+    """The multiplications that are left for decompositions."""
+
+    left: float = np.inf
+
+    def spend(self, work: float) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise OverBudget
+
 
 @dataclass(frozen=True, eq=False)
 class Isotypic:
@@ -33,11 +54,13 @@ class Isotypic:
     """Each matrix on one copy."""
 
 
-def isotypic_parts(samples: Array, rng: np.random.Generator) -> tuple[list[Isotypic], float]:
+def isotypic_parts(
+    samples: Array, rng: np.random.Generator, budget: Budget
+) -> tuple[list[Isotypic], float]:
     """The parts, and the floor of the weakest evidence that shaped them."""
     if samples.shape[1] == 1:
         return [Isotypic(np.ones((1, 1, 1), dtype=complex), samples)], FLOORS[0]
-    frame = _Frame(samples, rng)
+    frame = _Frame(samples, rng, budget)
     weakest, shape = FLOORS[0], None
     for floor in FLOORS:
         while True:
@@ -54,9 +77,9 @@ def isotypic_parts(samples: Array, rng: np.random.Generator) -> tuple[list[Isoty
 
 
 class _Frame:
-    def __init__(self, samples: Array, rng: np.random.Generator) -> None:
+    def __init__(self, samples: Array, rng: np.random.Generator, budget: Budget) -> None:
         self.samples = samples.astype(complex)
-        self.rng = rng
+        self.rng, self.budget = rng, budget
         self.rows = np.eye(samples.shape[1], dtype=complex)
         """The adjoint of the basis."""
         self.edges = np.array([0, samples.shape[1]])
@@ -65,6 +88,12 @@ class _Frame:
         return slice(self.edges[index], self.edges[index + 1])
 
     def turn(self, turns: _Turns) -> bool:
+        sizes = np.array([len(unitary) for unitary, _ in turns.values()], dtype=float)
+        self.budget.spend(
+            self.samples.size * (_PER_ENTRY + sizes @ sizes / len(self.rows))
+            + EIGH_CUBES * (sizes**3).sum()
+            + _PER_GROUP * len(self.edges)
+        )
         if not turns:
             return False
         changes = [(self.group(g), adjoint(unitary)) for g, (unitary, _) in turns.items()]

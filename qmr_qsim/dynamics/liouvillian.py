@@ -82,6 +82,11 @@ class Liouvillian:
         drift = 2.0 * self.entries.filled(self.drift) @ self.entries.sizes
         return min(float(drift + sum(c @ c for c in counts)), float(self.entries.count) ** 2)
 
+    @property
+    def is_filled(self) -> bool:
+        """Whether the operators themselves are dense, as they are in a basis with no meaning."""
+        return bool(self.drift.nnz > min(self.entries.count / 4, 100 * self.entries.levels))
+
     @cached_property
     def is_sparse(self) -> bool:
         """Whether `matrix` multiplies faster than the blocks of the operators do."""

@@ -51,7 +51,7 @@ class Side:
     @cached_property
     def tiers(self) -> list[Liouvillian]:
         """The generator, then its slower parts, whose leaks the faster ones would hide."""
-        return [self.generator, *map(Liouvillian.of, _slow_parts(self.model))]
+        return [self.generator, *map(Liouvillian.of, slow_parts(self.model))]
 
     def size(self, vector: Array) -> float:
         if len(self.entries.sizes) == 1:
@@ -138,7 +138,7 @@ def _without_offset(observable: Sparse) -> Sparse:
     return rest if largest(rest) > ROUNDING * largest(observable) else 0 * rest
 
 
-def _slow_parts(model: Model) -> Iterator[Model]:
+def slow_parts(model: Model) -> Iterator[Model]:
     """What is left of the generator below each wide gap in the sizes of its terms."""
     terms = {
         term: abs(value) * prod(largest(local.matrix) for _, local in term)

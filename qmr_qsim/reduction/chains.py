@@ -16,6 +16,9 @@ from .tidy import tidy_model
 _EQUAL = LEAK / 30
 """Sums of positive rates that differ by this share differ only by rounding."""
 _WORK = 2e7
+_HOPS = 100
+"""A chain that is crossed in so few jumps is too well connected to factorise."""
+_FAINTEST = 1e-250
 
 
 def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Generator) -> Step | None:
@@ -72,9 +75,14 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
 def _time_average(rates: Sparse, start: Array) -> Array:
     """A state that the trajectories span and that fills their support, so it shows τ."""
     outflows = -rates.diagonal()
+    average = now = start
+    for _ in range(_HOPS):
+        now = now + rates @ now / (2 * outflows.max() or 1)
+        if ((average := average + now) > _FAINTEST).all():
+            return np.asarray(average / average.sum())
     slow = np.median(outflows[outflows > 0]) / np.sqrt(len(start)) if outflows.any() else 1.0
     average = spsolve(sparse.csc_array(slow * sparse.eye_array(len(start)) - rates), slow * start)
-    if not (average > 1e-250).all():
+    if not (average > _FAINTEST).all():
         raise StandAside("the chain's weights span too many orders of magnitude to lump")
     return np.atleast_1d(average)
 

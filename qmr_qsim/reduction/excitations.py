@@ -17,42 +17,17 @@ from ..model.parts import InitialState
 from ..model.terms import bind
 from .factors import factors, listed
 from .kets import Ket, KetOperators
-from .step import Step
+from .step import StandAside, Step
 from .tidy import tidy_model
 
+_Entry = tuple[int, int, int, complex]
+"""The number of an operator, a row, a column and a value."""
 
-def excitations(model: Model) -> Step | None:
+
+def excitations(model: Model, most: int = limits.SUPPORT_LEVELS.most) -> Step | None:
     background = _background(model)
-    forward = KetOperators([model.hamiltonian, *model.jumps], background)
-    backward = [KetOperators([bind(dag(jump), model.dims)], background) for jump in model.jumps]
-    index: dict[Ket, int] = {}
-    kets: list[Ket] = []
-
-    def place(ket: Ket) -> int:
-        if ket not in index:
-            limits.SUPPORT_LEVELS.check(len(kets) + 1)
-            index[ket] = len(kets)
-            kets.append(ket)
-        return index[ket]
-
-    for state in model.states.values():
-        for labels, _ in _listed_branches(state, background):
-            for ket in labels:
-                place(ket)
-    entries = []
-    returns = cache(lambda jump, ket: backward[jump].apply(ket))
-    for column, ket in enumerate(kets):  # which grows as it is read
-        images = forward.apply(ket)
-        entries += [(owner, place(image), column, v) for (owner, image), v in images.items()]
-        decay = collect(
-            (end, a * b)
-            for (owner, image), a in images.items()
-            if owner
-            for (_, end), b in returns(owner - 1, image).items()
-        )
-        for end in decay:
-            place(end)
-    if len(kets) == model.levels:
+    index, entries = _reached(model, background, most)
+    if len(kets := list(index)) == model.levels:
         return None
     seen = KetOperators(list(model.observables.values()), background)
     readings = [
@@ -99,6 +74,42 @@ def excitations(model: Model) -> Step | None:
     )
 
 
+def _reached(model: Model, background: list[int], most: int) -> tuple[dict[Ket, int], list[_Entry]]:
+    """The place of each basis state, and the entries of the Hamiltonian and the jumps."""
+    index: dict[Ket, int] = {}
+    kets: list[Ket] = []
+    entries: list[_Entry] = []
+
+    def place(ket: Ket) -> int:
+        if ket not in index:
+            if len(kets) == most:
+                raise StandAside(f"the states reach more than {most:,} basis states")
+            index[ket] = len(kets)
+            kets.append(ket)
+        return index[ket]
+
+    for state in model.states.values():
+        for labels, _ in _listed_branches(state, background):
+            for ket in labels:
+                place(ket)
+    hamiltonian, jumps = (KetOperators(o, background) for o in ([model.hamiltonian], model.jumps))
+    backward = [KetOperators([bind(dag(jump), model.dims)], background) for jump in model.jumps]
+    returns = cache(lambda jump, ket: backward[jump].apply(ket))
+    moved = 0
+    for column, ket in enumerate(kets):  # which grows as it is read
+        # The Hamiltonian runs ahead, as it is the cheapest way to find that there are too many.
+        while moved < len(kets):
+            found = hamiltonian.apply(kets[moved]).items()
+            entries += [(0, place(image), moved, value) for (_, image), value in found]
+            moved += 1
+        images = jumps.apply(ket).items()
+        entries += [(1 + jump, place(image), column, value) for (jump, image), value in images]
+        decay = ((end, a * b) for key, a in images for (_, end), b in returns(*key).items())
+        for end in collect(decay):
+            place(end)
+    return index, entries
+
+
 def _background(model: Model) -> list[int]:
     """Every site in the level that most sites start in."""
     _, parts = next(iter(model.states.values())).branches[0]
@@ -132,7 +143,7 @@ def _listed_branches(
         yield labels, weight * reduce(lambda a, b: sparse.kron(a, b, "csr"), matrices)
 
 
-def _matrices(entries: list[tuple[int, int, int, complex]], count: int, size: int) -> list[Sparse]:
+def _matrices(entries: list[_Entry], count: int, size: int) -> list[Sparse]:
     owners, rows, columns, values = map(np.array, zip(*entries, (0, 0, 0, 0j), strict=True))
     shape = (max(count, 1) * size, size)
     stacked = sparse.csr_array((values, (owners * size + rows, columns)), shape=shape)

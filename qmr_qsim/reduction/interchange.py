@@ -79,14 +79,14 @@ class Swaps:
         return sorted({s for _, marks, _ in self.touching[other] for s, _ in marks})
 
     def obstacle(self, qubits: Sequence[int]) -> str:
-        """A term that keeps the largest set from growing."""
+        """A term that keeps the largest set from growing, if one does."""
         members = max(self.refine([qubits]), key=len, default=[qubits[len(qubits) // 2]])
         i, degree = members[0], len(self.touching[members[0]])
         others = set(qubits).difference(members)
         near = sorted(others, key=lambda j: (abs(len(self.touching[j]) - degree), abs(j - i)))[:8]
         changes = {j: [*self.mismatches(i, j), *self.mismatches(j, i)] for j in near}
         if not (changes := {j: found for j, found in changes.items() if found}):
-            return "the interchangeable qubits are too few"
+            return ""
         j = min(changes, key=lambda site: len(changes[site]))
         owner, marks, _ = changes[j][0]
         plain = all(mark in (1, 2, 3) for _, mark in marks)

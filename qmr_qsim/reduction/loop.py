@@ -85,7 +85,9 @@ def _structural(model: Model, sides: Sequence[str]) -> Iterator[Pass]:
         yield "permutation of the terms seen", lambda: _permutation_of_seen(reach(), sides)
         yield "Pauli group", lambda: pauli_frame(reach(), cautious=False)
     if "states" in sides and model.levels > _BOTH_ORDERS:
-        yield "support", lambda: excitations(model)
+        # Where sparse matrices can take over, they are faster for a large share of the levels.
+        most = model.levels // 8 if model.levels <= _MATRIX_LEVELS else limits.SUPPORT_LEVELS.most
+        yield "support", lambda: excitations(model, most)
 
 
 def _permutation_of_seen(reach: Reach, sides: Sequence[str]) -> Step | None:

@@ -4,18 +4,19 @@ Evidence comes from the seeds' own evolution where it can, since that carries on
 Elements of an algebra found earlier carry its errors too, and each round would multiply them.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from ..algebra.irreducible import EIGH_CUBES, Budget, OverBudget
 from ..algebra.wedderburn import Algebra, decompose
-from ..arrays import dense
 from ..model.blocks import diagonal_blocks
 from .certificate import Probe, Side
 from .evidence import PATIENCE, STAGES, amplified, evolution, fills_every_block, has_faint_levels
 from .restriction import algebra_step, restricted
-from .step import LEAK, Step
+from .step import LEAK, StandAside, Step
 
 OWN_OPERATORS = "the model's own operators generate a smaller algebra"
 _ROUNDS = 40
@@ -28,12 +29,34 @@ _NEWS = 1e-5
 """A sample this far outside the algebra enlarges it without spoiling the basis."""
 _OPERATOR_ENTRIES = 4e7
 """The most entries of the model's own operators to hold as dense samples."""
+_BUDGET, _PER_BLOCK = 1.5e10, 2e7
+"""Multiplications for decompositions if the operators are sparse: a few seconds.
+
+Such operators spread the seeds slowly, so a large model seldom gives strong evidence.
+"""
 
 
 def smallest_algebra(side: Side) -> tuple[Step | None, bool]:
     """The step if the algebra is smaller than the model's, and whether it is surely minimal."""
+    if EIGH_CUBES * sum(size**3 for size in side.generator.sizes) > _budget(side).left:
+        raise StandAside("the blocks are too large to search for a hidden algebra")
     if side.of_states and fills_every_block(side):
         return None, True
+    with suppress(OverBudget):
+        if found := _evolved_algebra(side):
+            return found
+    with suppress(OverBudget):
+        return _strong_symmetry(side), False
+    return None, False
+
+
+def _budget(side: Side) -> Budget:
+    generator = side.generator
+    return Budget(np.inf if generator.is_filled else _BUDGET + _PER_BLOCK * len(generator.sizes))
+
+
+def _evolved_algebra(side: Side) -> tuple[Step | None, bool] | None:
+    """As `smallest_algebra`, or None if the evidence stays too weak."""
     samples = [side.mixture() for _ in range(min(2, max(1, side.seeds.shape[0])))]
     samples.append(amplified(side, side.moved(side.mixture())))
     path, step_cost = evolution(side), 4 * side.generator.cost
@@ -42,13 +65,13 @@ def smallest_algebra(side: Side) -> tuple[Step | None, bool]:
     affordable = sum(4**k * step_cost < PATIENCE for k in range(STAGES))
     while has_faint_levels(side, samples):
         if stage >= affordable:
-            return _strong_symmetry(side), False
+            return None
         samples.append(next(path))
         stage += 1
-    own_evidence, shapes, blurred = True, [], 0
+    own_evidence, shapes, blurred, budget = True, [], 0, _budget(side)
     for _ in range(_ROUNDS):
         blocks = [side.entries.blocks(sample) for sample in samples]
-        algebra, clear = decompose(blocks, side.rng, distorted=side.of_states)
+        algebra, clear = decompose(blocks, side.rng, distorted=side.of_states, budget=budget)
         if not clear and stage < affordable:
             more = affordable - stage if side.entries.count > _DEAR_ENTRIES else 1
             samples += islice(path, more)
@@ -80,7 +103,7 @@ def smallest_algebra(side: Side) -> tuple[Step | None, bool]:
         else:
             samples += [amplified(side, vector) for vector in escapes]
             own_evidence = False
-    return _strong_symmetry(side), False
+    return None
 
 
 def _checked(side: Side, algebra: Algebra, probe: Probe | None) -> Step | None:
@@ -108,8 +131,13 @@ def _strong_symmetry(side: Side) -> Step | None:
     scales = [sizes[0], *np.repeat(np.reshape(sizes[1:], (-1, 2)).max(axis=1, initial=0), 2)]
     samples = [vector / (scale or 1) for vector, scale in zip(vectors, scales, strict=True)]
     samples += [side.mixture() for _ in range(min(8, side.seeds.shape[0]))]
-    algebra, _ = decompose([list(map(dense, side.entries.blocks(s))) for s in samples], side.rng)
-    if algebra.is_everything or not side.holds_seeds(algebra):
+    # A few combinations mostly show that there is no symmetry, at a fraction of the cost.
+    few = side.rng.normal(size=(3, len(samples))) @ samples / np.sqrt(len(samples))
+    for chosen in (few, samples):
+        algebra, _ = decompose([*map(side.entries.blocks, chosen)], side.rng, budget=_budget(side))
+        if algebra.is_everything:
+            return None
+    if not side.holds_seeds(algebra):
         return None
     probe = side.probe(algebra)
     step = None if side.escapes(algebra, probe) else _checked(side, algebra, probe)

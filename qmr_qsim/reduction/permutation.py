@@ -55,7 +55,7 @@ def permutation(model: Model, expansion: Expansion, sides: Sequence[str]) -> Ste
                 model, expansion, Sets(sets, range(len(model.dims)), model.dims), by, sides
             )
         except LimitError as error:
-            reason = f"{str(error).rstrip('.')}"
+            reason = str(error).rstrip(".")
     if facts:
         everything = [
             ("the Hamiltonian", expansion.hamiltonian),
@@ -63,7 +63,10 @@ def permutation(model: Model, expansion: Expansion, sides: Sequence[str]) -> Ste
             *next(iter(facts.values())),
         ]
         obstacle = Swaps(everything).obstacle(qubits)
-        reason = f"{obstacle}; with the sets that remain, {reason}" if options else obstacle
+        if not options:
+            reason = obstacle or "a jump that is not collective acts on several qubits of a set"
+        elif obstacle:
+            reason = f"{obstacle}; with the sets that remain, {reason}"
     raise StandAside(reason)
 
 

@@ -16,7 +16,7 @@ from .chains import lumping
 from .numerical import OWN_OPERATORS, smallest_algebra
 from .sectors import reachable_levels, sectors
 from .step import StandAside, Step
-from .subspace import support
+from .subspace import subspace
 
 _NUMERICAL_BLOCKS = 3000
 
@@ -118,14 +118,13 @@ def _on_matrices(
             return step, ""
         if max(model.blocks) == 1:
             return lumping(model, generator, by, rng), ""
-        limits.NUMERICAL_LEVELS.check(max(model.blocks))
-        limits.SOLVER_ENTRIES.check(generator.entries.count)
         if len(model.blocks) > _NUMERICAL_BLOCKS:
             raise StandAside(f"{len(model.blocks):,} blocks are too many to compare")
-        side = Side(model, generator, by, rng)
-        if by == "states" and (step := support(side)):
+        if by == "states" and (step := subspace(model, generator, rng)):
             return step, ""
-        step, sure = smallest_algebra(side)
+        limits.NUMERICAL_LEVELS.check(max(model.blocks))
+        limits.SOLVER_ENTRIES.check(generator.entries.count)
+        step, sure = smallest_algebra(Side(model, generator, by, rng))
     except (StandAside, LimitError) as reason:
         return None, str(reason)
     return step, "" if sure else "some couplings or weights are too small to tell from rounding"

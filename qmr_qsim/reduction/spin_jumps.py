@@ -9,9 +9,7 @@ from ..algebra.spins import arrangements
 from ..arrays import Sparse, cancelling_sum
 from ..model.strings import String, Strings
 from .expansion import Expansion, fewest_jumps
-from .interchange import (
-    EQUAL,
-)
+from .interchange import EQUAL
 from .layout import Layout, Sets, Shape
 from .tidy import FAINT, fewest_rows
 
