@@ -34,6 +34,8 @@ _CLOSED = 1e-12
 """An Arnoldi residual below this is rounding."""
 _SPECTRAL = 1500
 """Above this size, a Schur form is taken only of what Arnoldi's method leaves."""
+_FAR = 1e6
+"""In fastest periods. Dropping a faint mode shifts the others' rates, which shows only late."""
 _CHECKED_STATES = 3
 _CHECK_WORK = 3e10
 """Multiplications that a check at a long time may take."""
@@ -95,9 +97,10 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
     system, exact = _smallest_system(model, by)
     announce(f"Finding the linear model among {counted(system.size, 'coordinate')}")
     bound = lower_bound(exact, by)
-    for basis in _bases(system, by, bound or 0):
+    for basis, escape in _bases(system, by, bound or 0):
         matrix = (basis @ system.matrix) @ basis.T
-        if (leak := _checked_leak(system, basis, matrix, by)) is not None:
+        if escape <= LEAK and _reproduces(system, basis, matrix, by):
+            leak = system.model.leak + (escape + float(np.finfo(float).eps)) * system.norm
             x0 = dict(zip(model.states, system.rows("states") @ basis.T, strict=True))
             readout, names = system.rows("observables") @ basis.T, tuple(model.observables)
             return LinearModel(matrix, readout, x0, names, len(basis) == bound, model.times, leak)
@@ -126,21 +129,27 @@ def _smallest_system(model: Model, by: str) -> tuple[System, Iterable[System]]:
     return system, exact_systems(reduction, by)
 
 
-def _bases(system: System, by: str, fewest: int) -> Iterator[Array]:
-    """Orthonormal rows to project on: the best first, then safer and larger ones."""
+def _bases(system: System, by: str, fewest: int) -> Iterator[tuple[Array, float]]:
+    """Orthonormal rows to project on: the best first, then safer and larger ones.
+
+    With each comes the share of the generator that leads out of it.
+    """
+    rng = np.random.default_rng(0)
     matrix = system.matrix / (system.norm or 1)
     sides = {side: _unit_rows(system.rows(side)) for side in ("observables", "states")}
     for spectral in (True, False):
-        inner, basis = matrix, None
+        inner, basis, escape = matrix, None, 0.0
         for side, seeds in sides.items():
             if by in (side, "both"):
                 seeds = seeds if basis is None else seeds @ basis.T
                 acting = inner if side == "observables" else inner.T
                 rows = _closed_rows(acting, seeds, fewest, spectral=spectral)
+                moved = (rng.normal(size=len(rows)) / np.sqrt(len(rows) or 1)) @ rows @ acting
+                escape += float(np.linalg.norm(moved - (rows @ moved) @ rows))
                 inner, basis = (rows @ inner) @ rows.T, rows if basis is None else rows @ basis
-        yield np.asarray(basis)
+        yield np.asarray(basis), escape
     if limits.LINEAR_DIMENSION.allows(system.size):
-        yield np.eye(system.size)
+        yield np.eye(system.size), 0.0
 
 
 def _closed_rows(matrix: Matrix, seeds: Array, fewest: int, *, spectral: bool) -> Array:
@@ -167,8 +176,8 @@ def _unit_rows(rows: Array) -> Array:
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
-def _checked_leak(system: System, basis: Array, matrix: Array, by: str) -> float | None:
-    """The rate at which errors may grow, if the outputs match those of the whole system."""
+def _reproduces(system: System, basis: Array, matrix: Array, by: str) -> bool:
+    """Whether the outputs match those of the whole system."""
     rng = np.random.default_rng(0)
     readout, starts = system.rows("observables"), system.rows("states")
     if len(starts) > _CHECKED_STATES:
@@ -183,26 +192,18 @@ def _checked_leak(system: System, basis: Array, matrix: Array, by: str) -> float
         times = horizon * np.arange(5) / 4
         found = _outputs(matrix, readout @ basis.T, starts @ basis.T, times)
         misses = np.abs(found - _outputs(system.matrix, readout, starts, times))
-        if (
-            not misses.max(initial=0)
-            <= _ACCURACY + (system.model.leak + _DRIFT * system.norm) * horizon
-        ):
-            return None
-    # By both, what leaves the space is harmless if it is never seen, so it need not be closed.
-    leak = 0.0
-    if by != "both":
-        probe = rng.normal(size=len(basis)) / np.sqrt(len(basis) or 1)
-        acting, inner = (system.matrix, matrix) if by == "states" else (system.matrix.T, matrix.T)
-        leak = float(np.linalg.norm(acting @ (probe @ basis) - (inner @ probe) @ basis))
-    rounding = float(np.finfo(float).eps) * system.norm
-    return system.model.leak + leak + rounding if leak <= LEAK * system.norm else None
+        allowed = _ACCURACY + (system.model.leak + _DRIFT * system.norm) * horizon
+        if not misses.max(initial=0) <= allowed:
+            return False
+    return True
 
 
 def _horizons(system: System) -> list[float]:
-    """Some fastest periods, the life under the slowest jump, and the model's own last time."""
+    """Some fastest periods, the slowest jump's life, the model's last time, and a far one."""
     fastest, model = system.norm or 1, system.model
     longer = [3 / (slowest_rate(model) or fastest / 300)]
     longer += [] if model.times is None else [float(model.times.max())]
+    longer += [_FAR / fastest] if system.size <= _SPECTRAL else []
     return [30 / fastest] + [
         time
         for time in longer
