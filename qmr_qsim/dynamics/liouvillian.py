@@ -23,6 +23,7 @@ from ..arrays import (
 )
 from ..model.blocks import BlockGenerator, Pieces, cut, diagonal_blocks
 from ..model.model import Model
+from .centring import centred
 from .entries import Entries
 
 
@@ -30,7 +31,7 @@ class Liouvillian:
     def __init__(self, sizes: Sequence[int], hamiltonian: Sparse, jumps: Sequence[Sparse]) -> None:
         self.sizes = list(sizes)
         self.entries = Entries(sizes)
-        self.hamiltonian, self.jumps = _centred(self.entries, csr(hamiltonian), jumps)
+        self.hamiltonian, self.jumps = centred(self.entries, csr(hamiltonian), jumps)
 
     @classmethod
     def of(cls, model: Model) -> Liouvillian:
@@ -99,10 +100,15 @@ class Liouvillian:
         limits.SPARSE_ENTRIES.check(self.filling)
         one = identity(self.entries.levels)
         pairs = [(self.drift, one), (one, self.drift), *((jump, jump) for jump in self.jumps)]
-        parts = [self.entries.real_form(*self.entries.sandwich(*pair)) for pair in pairs]
-        while len(parts) > 1:
-            parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
-        return parts[0]
+        total, batch, held = sparse.csr_array((self.entries.count,) * 2), [], 0
+        for number, pair in enumerate(pairs, 1):
+            batch.append(self.entries.sandwich(*pair))
+            held += len(batch[-1][0])
+            # Each sum passes over all entries, so small parts are gathered first.
+            if held > self.entries.count + total.nnz / 4 or number == len(pairs):
+                total += self.entries.real_form(*map(np.concatenate, zip(*batch, strict=True)))
+                batch, held = [], 0
+        return total
 
     @cached_property
     def by_block(self) -> BlockGenerator:
@@ -140,33 +146,3 @@ def spectral_norm(matrix: Matrix) -> float:
         if not size:
             break
     return size
-
-
-def _centred(
-    entries: Entries, hamiltonian: Sparse, jumps: Sequence[Sparse]
-) -> tuple[Sparse, list[Sparse]]:
-    """The same generator without large multiples of a block's identity, which add only rounding."""
-
-    def block_means(values: Array) -> Array:
-        return np.asarray(np.add.reduceat(values, entries.starts[:-1]) / entries.sizes)
-
-    kept, shifts = [], [hamiltonian]
-    for jump in map(csr, jumps):
-        means = block_means(jump.diagonal())
-        if means.any():
-            # Centring a jump fills its diagonal, so it is done only where the mean is most of it.
-            squares = np.bincount(jump.indices, np.abs(jump.data) ** 2, entries.levels)
-            means[np.abs(means) ** 2 < 0.9 * block_means(squares)] = 0
-        if means.any():
-            mean = sparse.diags_array(means[entries.labels])
-            jump = cancelling_sum([jump, -mean], entries.levels)
-            shifts += [0.5j * mean.conj() @ jump, -0.5j * adjoint(jump) @ mean]
-        if jump.count_nonzero():
-            kept.append(jump)
-    if len(shifts) > 1:
-        hamiltonian = cancelling_sum(shifts, entries.levels)
-    diagonal = hamiltonian.diagonal()
-    rest = diagonal - block_means(diagonal)[entries.labels]
-    spread = np.maximum.reduceat(np.abs(rest), entries.starts[:-1])[entries.labels]
-    rest[spread <= ROUNDING * np.abs(diagonal)] = 0
-    return csr(hamiltonian - sparse.diags_array(diagonal) + sparse.diags_array(rest)), kept

@@ -19,10 +19,14 @@ _DENSE_SPEED = 25
 _STIFF = 2e4
 """From this ‖A‖t on, implicit steps are tried before explicit ones."""
 _IMPLICIT_STEPS = 5000
+_IMPLICIT_COST = 100
+"""About how many sparse products one implicit step costs, with its share of factorisations."""
 _ADVICE = "The rates are too fast for these times. Use a rotating frame, or shorter times."
 
 
-def propagate(matrix: Sparse, starts: Array, times: Array) -> Iterator[Array]:
+def propagate(
+    matrix: Sparse, starts: Array, times: Array, *, implicit: bool = True
+) -> Iterator[Array]:
     """e^(At) times each column of `starts`, for each time."""
     size, count = starts.shape
     length = float(abs(matrix).sum(axis=0).max()) * times[-1]
@@ -31,19 +35,23 @@ def propagate(matrix: Sparse, starts: Array, times: Array) -> Iterator[Array]:
     distinct = len(np.unique(_steps(times)))
     dense_work = size**3 * (log2(2 + length) + 8) * distinct / _DENSE_SPEED
     step_work = matrix.nnz + 5000
-    explicit_work = count * _explicit_work(length, step_work, size)
-    if limits.LINEAR_DIMENSION.allows(size) and dense_work < explicit_work:
+    stepping_work = _explicit_work(length, step_work, size)
+    if implicit := implicit and length > _STIFF:
+        stepping_work = min(stepping_work, _IMPLICIT_STEPS * _IMPLICIT_COST * step_work)
+    if limits.LINEAR_DIMENSION.allows(size) and dense_work < count * stepping_work:
         return _dense(matrix.toarray(), starts, times)
 
     def solve(start: Array) -> Iterator[Array]:
+        if not implicit:
+            yield from krylov(matrix.__matmul__, start, times, length / times[-1], step_work)
+            return
         done = 0
-        if length > _STIFF:
-            for vector in _implicit(matrix, start, times):
-                done, start = done + 1, vector
-                yield vector
+        for vector in _implicit(matrix, start, times):
+            done, start = done + 1, vector
+            yield vector
         if done < len(times):
             rest = times[done:] - (times[done - 1] if done else 0)
-            yield from krylov(matrix.__matmul__, start, rest, length / times[-1], step_work)
+            yield from (x[:, 0] for x in propagate(matrix, start[:, None], rest, implicit=False))
 
     return map(np.column_stack, zip(*map(solve, starts.T), strict=True))
 

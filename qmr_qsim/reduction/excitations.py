@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import product
 from math import prod
 
@@ -92,8 +92,10 @@ def _reached(model: Model, background: list[int], most: int) -> tuple[dict[Ket, 
         for labels, _ in _listed_branches(state, background):
             for ket in labels:
                 place(ket)
-    hamiltonian, jumps = (KetOperators(o, background) for o in ([model.hamiltonian], model.jumps))
-    backward = [KetOperators([bind(dag(jump), model.dims)], background) for jump in model.jumps]
+    acting = partial(KetOperators, background=background, centred=True)
+    hamiltonian, jumps = acting([model.hamiltonian]), acting(model.jumps)
+    # A centred jump is Hermitian, so it is its own adjoint, with the same offset.
+    backward = [acting([j if j.is_hermitian() else bind(dag(j), model.dims)]) for j in model.jumps]
     returns = cache(lambda jump, ket: backward[jump].apply(ket))
     moved = 0
     for column, ket in enumerate(kets):  # which grows as it is read

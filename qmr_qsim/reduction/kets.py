@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Matrix
+from ..arrays import ROUNDING, Matrix
 from ..model.operators import collect
 from ..model.terms import Terms
 
@@ -32,6 +32,8 @@ class _Product:
         self.sites = [site for sites, _ in parts for site in sites]
         self._parts = [([dims[site] for site in sites], matrix) for sites, matrix in parts]
         self._value = value
+        self.offset = 0.0
+        """A multiple of the identity that is left out."""
         self.column = cache(self._column)
 
     def _column(self, levels: tuple[int, ...]) -> list[tuple[tuple[int, ...], complex]]:
@@ -49,15 +51,27 @@ class _Product:
 
 
 class KetOperators:
-    """Several operators, applied together to one basis state."""
+    """Several operators, applied together to one basis state.
 
-    def __init__(self, operators: Sequence[Terms], background: list[int]) -> None:
+    With `centred`, the Hermitian ones lose a multiple of the identity, which changes no dynamics.
+    Then a term such as Z acts only where there is an excitation.
+    """
+
+    def __init__(
+        self, operators: Sequence[Terms], background: list[int], *, centred: bool = False
+    ) -> None:
         self.background = background
         self.always: list[tuple[int, _Product]] = []
         self.near: dict[int, list[tuple[int, _Product]]] = defaultdict(list)
         for owner, operator in enumerate(operators):
+            movable = centred and operator.is_hermitian()
             for term in _products(operator):
-                if term.column(tuple(background[site] for site in term.sites)):
+                rest = tuple(background[site] for site in term.sites)
+                column = term.column(rest)
+                if movable and [target for target, _ in column] == [rest]:
+                    term.offset = column[0][1].real
+                    column = [] if abs(column[0][1].imag) <= ROUNDING * abs(term.offset) else column
+                if column:
                     self.always.append((owner, term))
                 else:
                     for site in term.sites:
@@ -77,6 +91,8 @@ class KetOperators:
                     pairs = (excited | dict(zip(term.sites, target, strict=True))).items()
                     image = frozenset(pair for pair in pairs if pair[1] != background[pair[0]])
                 yield (owner, image), value
+            if term.offset:
+                yield (owner, ket), -term.offset
 
 
 def _products(operator: Terms) -> Iterator[_Product]:

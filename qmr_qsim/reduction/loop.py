@@ -80,9 +80,10 @@ def _structural(model: Model, sides: Sequence[str]) -> Iterator[Pass]:
     if pauli:
         yield "Pauli group", lambda: pauli_frame(reach(), cautious=True)
     yield "permutation", lambda: permutation(model, whole(), sides)
-    if pauli:
+    if "observables" in sides and 2 in model.dims:
         # Terms that the observables cannot see must not block a symmetry.
         yield "permutation of the terms seen", lambda: _permutation_of_seen(reach(), sides)
+    if pauli:
         yield "Pauli group", lambda: pauli_frame(reach(), cautious=False)
     if "states" in sides and model.levels > _BOTH_ORDERS:
         # Where sparse matrices can take over, they are faster for a large share of the levels.

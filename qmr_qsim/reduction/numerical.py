@@ -38,7 +38,7 @@ Such operators spread the seeds slowly, so a large model seldom gives strong evi
 
 def smallest_algebra(side: Side) -> tuple[Step | None, bool]:
     """The step if the algebra is smaller than the model's, and whether it is surely minimal."""
-    if EIGH_CUBES * sum(size**3 for size in side.generator.sizes) > _budget(side).left:
+    if 2 * EIGH_CUBES * sum(size**3 for size in side.generator.sizes) > _budget(side).left:
         raise StandAside("the blocks are too large to search for a hidden algebra")
     if side.of_states and fills_every_block(side):
         return None, True

@@ -26,7 +26,10 @@ _LISTED_BITS = 12
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """The group that the observables reach, and the part of the generator that acts on it."""
+    """The group that the observables reach, and the part of the generator that acts on it.
+
+    Sites that are not qubits count as reached in full.
+    """
 
     model: Model
     group: Group
@@ -38,14 +41,25 @@ class Reach:
         whole = Expansion(whole.hamiltonian, list(fewest_jumps(whole.jumps, unmix=True)))
         terms = [{string: value} for string, value in whole.hamiltonian.items()]
         members = [*terms, *whole.jumps]
+        qubits_only = set(model.dims) == {2}
+
+        def pauli(string: String) -> Pauli:
+            return Pauli.of(string if qubits_only else (p for p in string if model.dims[p[0]] == 2))
+
+        def brought(k: int) -> Iterator[Pauli]:
+            paulis = map(pauli, members[k])
+            return paulis if k < len(terms) else _ratios(paulis)
+
         waiting: dict[int, dict[int, list[String]]] = defaultdict(dict)
         for k, term in enumerate(members):
             for string in term:
                 for site, _ in string:
                     waiting[site].setdefault(k, []).append(string)
-        group, seen = Group(), set[int]()
+        group = Group()
+        seen = {k for site, found in waiting.items() if model.dims[site] != 2 for k in found}
         # A string takes a bit for each site, so only the group's own are held at once.
-        news: list[Iterable[Pauli]] = [map(Pauli.of, o.strings) for o in model.observables.values()]
+        news: list[Iterable[Pauli]] = [map(pauli, o.strings) for o in model.observables.values()]
+        news += map(brought, sorted(seen))
         for new in chain.from_iterable(news):  # which grows as it is read
             if len(group) == 2 * len(model.dims) or not group.add(new):
                 continue
@@ -53,12 +67,11 @@ class Reach:
                 return cls(model, group, whole, 0)
             for site in bits(new.x | new.z):
                 for k, strings in list(waiting[site].items()):
-                    if k in seen or any(map(new.anticommutes, map(Pauli.of, strings))):
+                    if k in seen or any(map(new.anticommutes, map(pauli, strings))):
                         del waiting[site][k]
                         if k not in seen:
                             seen.add(k)
-                            paulis = map(Pauli.of, members[k])
-                            news.append(paulis if k < len(terms) else _ratios(paulis))
+                            news.append(brought(k))
         hamiltonian = {s: v for k, term in enumerate(terms) if k in seen for s, v in term.items()}
         jumps = [jump for k, jump in enumerate(whole.jumps, len(terms)) if k in seen]
         return cls(model, group, Expansion(hamiltonian, jumps), len(members) - len(seen))

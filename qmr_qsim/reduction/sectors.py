@@ -9,7 +9,7 @@ from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.solver import groups, reachable
 from ..model.model import Model, counted
 from .step import Step
-from .tidy import selection
+from .tidy import selection, shared_jumps
 
 
 def reachable_levels(model: Model, generator: Liouvillian) -> Step | None:
@@ -35,7 +35,9 @@ def sectors(model: Model, generator: Liouvillian, by: str) -> Step | None:
     count, labels = _connected(edges, model.levels)
     if count == len(model.blocks):
         return None
-    moves = [jump.nonzero()[:: 1 if by == "observables" else -1] for jump in generator.jumps]
+    # X and Y at equal rates make coherences one by one, and none as σ₊ and σ₋.
+    jumps = shared_jumps(generator.jumps, generator.entries.labels, unmix=True)
+    moves = [jump.nonzero()[:: 1 if by == "observables" else -1] for jump in jumps]
     while True:
         # A jump must enter a sector from just one other, or leave it for just one other.
         ties = []

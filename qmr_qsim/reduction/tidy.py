@@ -33,7 +33,7 @@ def tidy_model(
 ) -> Model:
     """Drop all that lies outside the blocks. Each part of a jump between two blocks acts alone."""
     labels = np.repeat(np.arange(len(sizes)), sizes)
-    generator = Liouvillian(sizes, pinched(hamiltonian, labels), _shared_jumps(jumps, labels))
+    generator = Liouvillian(sizes, pinched(hamiltonian, labels), shared_jumps(jumps, labels))
     kinds = ({name: pinched(m, labels) for name, m in k.items()} for k in (observables, states))
     return block_model(source, sizes, generator.hamiltonian, generator.jumps, *kinds)
 
@@ -133,7 +133,7 @@ def independent_rows(rows: Sparse, *, unmix: bool = False) -> Sparse:
     return sparse.vstack([rows[alone], merged], format="csr")
 
 
-def _shared_jumps(jumps: Sequence[Matrix], labels: Array) -> list[Sparse]:
+def shared_jumps(jumps: Sequence[Matrix], labels: Array, *, unmix: bool = False) -> list[Sparse]:
     """Pieces with different sources and different targets can share one jump operator."""
     size, blocks = len(labels), int(labels[-1]) + 1
     parts = [sparse.coo_array(jump) for jump in jumps]
@@ -145,7 +145,8 @@ def _shared_jumps(jumps: Sequence[Matrix], labels: Array) -> list[Sparse]:
     pairs = labels[rows] * blocks + labels[columns]
     _, piece = np.unique(owners * blocks**2 + pairs, return_inverse=True)
     places, place = np.unique(rows * size + columns, return_inverse=True)
-    pieces = independent_rows(sparse.csr_array((data[data != 0], (piece, place)), dtype=complex))
+    pieces = sparse.csr_array((data[data != 0], (piece, place)), dtype=complex)
+    pieces = independent_rows(pieces, unmix=unmix)
     rows, columns = np.divmod(places[pieces.indices], size)
     targets, sources = labels[rows[pieces.indptr[:-1]]], labels[columns[pieces.indptr[:-1]]]
     colours = np.zeros(len(targets), dtype=int)
