@@ -49,6 +49,7 @@ SOLVER_WORK = Limit("multiplications for the classical solver", 10**13)
 # Circuits
 EXACT_ENTRIES = Limit("density-matrix entries for an exact channel", 2600)
 SYNTHESIS_QUBITS = Limit("qubits in a densely synthesised block", 9)
+BRANCH_GATES = Limit("two-qubit gates on all branches of exact dynamic circuits", 100_000)
 STEPS = Limit("Trotter steps", 1_000_000_000)
 MEASURING_WORK = Limit("updated entries for measuring a Trotter error", 3 * 10**9)
 CIRCUITS = Limit("circuits in a program", 20_000)

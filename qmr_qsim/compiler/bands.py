@@ -18,7 +18,8 @@ from ..synthesis import Gates, cx_count, diagonal, pair_rotation, shift
 from ..synthesis.walsh import transform
 from .factor import Factor, Frame, entering
 
-_REAL = 1e-14
+REAL = 1e-14
+"""Imaginary parts this small beside the largest entry are rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +74,9 @@ class Pairs:
     def estimate(self) -> int:
         mask, table, _ = self._table
         lead = self.values[np.argmax(np.abs(self.values))]
-        plain = largest((self.values / lead).imag) <= _REAL
+        plain = largest((self.values / lead).imag) <= REAL
         lower = table[np.arange(len(table)) & mask & -mask == 0] if mask else table
-        terms = int((np.abs(transform(lower)) > 100 * _REAL * len(lower) * abs(lead)).sum())
+        terms = int((np.abs(transform(lower)) > 100 * REAL * len(lower) * abs(lead)).sum())
         turns = min(len(lower), 2 * terms - 2 * (not mask)) if plain else 3 * len(lower)
         return int(turns + 2 * max(0, mask.bit_count() - 1))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+from .. import limits
 from ..arrays import Array
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
@@ -17,6 +18,7 @@ from .trotter import Trotter
 
 _QUICK = 400
 """An exact circuit estimated at up to this many gates is built at once: structure may lower it."""
+_LABELLED = "trotter, with the block in classical bits"
 _CHAIN = (
     "The model is a classical Markov chain. Its circuits only sample a distribution, which needs "
     "no quantum computer."
@@ -66,6 +68,7 @@ def cheapest_program(
 
     `twin` is a model with the same expectation values that is quicker to solve.
     """
+    limits.CIRCUITS.check(len(set(times)) * len(model.states), "Ask for fewer times or states.")
     found: list[Program] = []
     refusals: list[tuple[str, str]] = []
     plan: Plan | None = None
@@ -78,9 +81,10 @@ def cheapest_program(
         if (plan := plan or exact_plan(model, times, options, most)) and plan.estimate <= most:
             keep(plan.build())
 
-    def trotter() -> None:
+    def trotter(labelled: bool) -> None:
+        search = Trotter(model, times, options, twin or model, labelled)
         # A tie is worth finding if it saves qubits.
-        if program := Trotter(model, times, options, twin or model).program(bar() + bool(bar())):
+        if program := search.program(bar() + bool(bar())):
             keep(program)
 
     def keep(program: Program) -> None:
@@ -89,14 +93,16 @@ def cheapest_program(
             raise LimitError("it needs resets, which the device lacks.")
         found.append(program)
 
+    has_labels = options.dynamic and len(model.dims) == 1 < len(model.blocks) < model.levels
     stages: list[tuple[str, Callable[[], None]]] = [
         ("exact", lambda: exact(min(_QUICK, 3 * ceiling + 20))),
-        ("trotter", trotter),
+        *[(_LABELLED, lambda: trotter(True))] * has_labels,
+        ("trotter", lambda: trotter(False)),
         ("exact", lambda: exact(1.2 * bar())),
     ]
     for name, attempt in stages[len(options.methods) == 1 :]:
-        done = any(program.method == name for program in found) or name in dict(refusals)
-        if name in options.methods and not done and (bar() or not found):
+        done = any(program.method == name == "exact" for program in found) or name in dict(refusals)
+        if name.split(",")[0] in options.methods and not done and (bar() or not found):
             try:
                 attempt()
             except LimitError as refusal:

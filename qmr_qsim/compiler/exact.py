@@ -26,6 +26,7 @@ from .weights import DROPPED_SHARE, heavy, span
 
 _MARGIN = 0.98
 """The share of the error that may be spent. The rest covers rounding."""
+_FEWER = "Ask for fewer times, or use the method trotter."
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> 
     for dilation in everything:
         size = (dilation.inputs + dilation.register + 1) // 2
         limits.SYNTHESIS_QUBITS.check(size, "Use the method trotter.")
+    limits.BRANCH_GATES.check(sum(d.total for d in everything if d.dynamic), _FEWER)
 
     def drafts() -> Iterator[Draft]:
         whole = {name: observable.sparse() for name, observable in model.observables.items()}
@@ -147,6 +149,8 @@ def _on_sites(model: Model, times: Array, options: Options, ceiling: float) -> P
         extra = min(1, rank - 1) if options.dynamic else qubits_for(rank)
         options.check_qubits(n + extra)
         limits.SYNTHESIS_QUBITS.check(n + (extra + 1) // 2, "Use the method trotter.")
+    if options.dynamic:
+        limits.BRANCH_GATES.check(2 * sum(map(len, kraus.values())) * isometry_cost(n, n), _FEWER)
     rank = max(map(len, kraus.values()))
     dynamics = cache(lambda time: _site_dilation(kraus[time], registers, options.dynamic))
 

@@ -1,7 +1,7 @@
 """Product formulas: factors in layers, and the steps that reach a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import floor
@@ -48,10 +48,19 @@ class Schedule:
 class Formula:
     """A B C … for each step, or with `symmetric` A/2 B/2 C B/2 A/2, with the halves of A merged.
 
-    With `alternating`, sweeps go one way in one step and back in the next.
+    With `alternating`, sweeps go one way in one step and back in the next. `finish` rewrites
+    lists of gates without changing their channel.
     """
 
-    def __init__(self, factors: Sequence[Factor], *, symmetric: bool, alternating: bool) -> None:
+    def __init__(
+        self,
+        factors: Sequence[Factor],
+        *,
+        symmetric: bool,
+        alternating: bool,
+        finish: Callable[[Gates], Gates],
+    ) -> None:
+        self.finish = finish
         self.factors, self.symmetric = factors, symmetric
         self.layers = _layers(factors)
         self.alternating = alternating and any(factor.sweeps for factor in factors)
@@ -62,13 +71,13 @@ class Formula:
             self.outer, centre = ranked[-1], ranked[-2]
             others = [x for x in self.layers if x is not self.outer and x is not centre]
             self.layers = [*others, centre]
-        self.joined = lru_cache(maxsize=16)(_joined)
+        self.joined = lru_cache(maxsize=16)(self._joined)
 
     @cached_property
     def step_cost(self) -> float:
         """The CX gates that each further step adds."""
         body = self.schedule(Stride(self.probe_step, 8)).body
-        return sum(map(cx_count, chained(body))) / (1 + self.alternating)
+        return sum(cx_count(self.finish(gates)) for gates in chained(body)) / (1 + self.alternating)
 
     @cached_property
     def probe_step(self) -> float:
@@ -102,9 +111,35 @@ class Formula:
         yield from ((factor, step / 2, -self.alternating) for factor in reversed(middle))
         yield from ((factor, (step + following) / 2, direction) for factor in self.outer)
 
+    def _joined(self, turns: tuple[Turn, ...]) -> Gates:
+        return self.finish(simplify([gate for gates in chained(turns) for gate in gates]))
 
-def _joined(turns: tuple[Turn, ...]) -> Gates:
-    return simplify([gate for gates in chained(turns) for gate in gates])
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """A formula for each family of circuits."""
+
+    formulas: list[Formula]
+    order: int
+
+    @cached_property
+    def step_cost(self) -> float:
+        return max(formula.step_cost for formula in self.formulas)
+
+    @cached_property
+    def rough_cost(self) -> int:
+        return max(sum(factor.cost for factor in formula.factors) for formula in self.formulas)
+
+    def is_dearer_than(self, ceiling: float) -> bool:
+        """Whether one step is, judged first without synthesising any large block."""
+        return (
+            not ceiling or self.rough_cost > 2 * ceiling + 4 or self.step_cost > 1.1 * ceiling + 2
+        )
+
+    @cached_property
+    def fastest(self) -> float:
+        split = (formula for formula in self.formulas if len(formula.factors) > 1)
+        return max((factor.norm for formula in split for factor in formula.factors), default=0)
 
 
 def _layers(factors: Sequence[Factor]) -> list[list[Factor]]:

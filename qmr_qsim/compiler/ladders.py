@@ -15,10 +15,8 @@ from ..arrays import Array, Sparse, largest
 from ..synthesis import CX, Gates, Reset, Single, diagonal, inverse, shift
 from ..synthesis.gates import X, apply
 from ..synthesis.multiplexers import fresh_ry
-from .bands import Space
+from .bands import REAL, Space
 from .factor import Factor, Frame
-
-_REAL = 1e-14
 
 
 @dataclass(frozen=True)
@@ -115,7 +113,7 @@ def _round(
     marked = (marked / marked[0] * abs(marked[0])).real
     own = np.sign(marked[np.argsort(np.abs(marked))]).reshape(-1, 2)
     turned = values * np.exp(-1j * np.angle(values[np.argmax(np.abs(values))]))
-    plain = largest(turned.imag) <= _REAL * largest(values)
+    plain = largest(turned.imag) <= REAL * largest(values)
     stay = np.exp(-(np.abs(values) ** 2) / 2)
     leave = np.sqrt(-np.expm1(-(np.abs(values) ** 2))) * (np.sign(turned.real) if plain else 1)
     angles = 2 * np.arctan2(leave * signs * own[:, 1], stay * signs * own[:, 0])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,13 +14,17 @@ from ..arrays import Array, adjoint, dense
 from ..synthesis import Gates, Reset
 from ..synthesis.gates import apply, wires_of
 from .factor import Turn, chained
-from .formula import Formula, Stride
+from .formula import Formula, Schedule, Stride
 from .kraus import eigenvectors
 from .preparation import EMPTY
 from .system import System
 
-_OVERHEAD = 3000
+State = TypeVar("State")
+
+OVERHEAD = 3000
 """The fixed cost of an array operation, in updated entries."""
+IMPOSSIBLE = 1e-12
+"""A Kraus operator with no larger entry is rounding."""
 _LITTLE = 4e8
 """Work that takes a few seconds."""
 
@@ -37,6 +42,21 @@ class Budget:
     def ration(self) -> None:
         """With one answer in hand, better ones are worth about as much work again."""
         self.left = min(self.left, max(limits.MEASURING_WORK.most - self.left, _LITTLE))
+
+
+def marched(
+    start: State,
+    schedules: Sequence[Schedule],
+    run: Callable[[State, tuple[Turn, ...], int], State],
+) -> Iterator[State]:
+    """The state after each schedule. They grow, so each goes on from the rounds of the last."""
+    state, head, done = start, None, 0
+    for schedule in schedules:
+        if schedule.head != head:
+            head, done = schedule.head, 0
+            state = run(start, head, 1)
+        state, done = run(state, schedule.body, schedule.rounds - done), schedule.rounds
+        yield run(state, schedule.tail, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,15 +152,10 @@ class Rehearsal:
         (start, owners), found = self.start, []
         schedules = [formula.schedule(stride) for stride in strides]
         # Refuse hopeless work before any of it is done.
-        least = schedules[-1].rounds * len(schedules[-1].body) * (start.size + _OVERHEAD)
+        least = schedules[-1].rounds * len(schedules[-1].body) * (start.size + OVERHEAD)
         limits.MEASURING_WORK.check(min(least, self.entries**3))
-        state, head, done = start, None, 0
-        for schedule in schedules:
-            if schedule.head != head:
-                head, done = schedule.head, 0
-                state = self._run(start, head, 1)
-            state, done = self._run(state, schedule.body, schedule.rounds - done), schedule.rounds
-            final = self._run(state, schedule.tail, 1).reshape(-1, start.shape[-1])
+        for state in marched(start, schedules, self._run):
+            final = state.reshape(-1, start.shape[-1])
             if self.kets:
                 means = [(final.conj() * (o @ final)).sum(axis=0) for o in self.observables]
             else:
@@ -153,8 +168,8 @@ class Rehearsal:
             return state
         stages, size = self.stages(turns), int(self.entries)
         weight = sum(stage.weight(self.kets) for stage in stages)
-        stepping = rounds * (weight * state.size + _OVERHEAD * len(stages))
-        powering = weight * size**2 + (size**3 / 16 + _OVERHEAD) * np.log2(rounds + 1)
+        stepping = rounds * (weight * state.size + OVERHEAD * len(stages))
+        powering = weight * size**2 + (size**3 / 16 + OVERHEAD) * np.log2(rounds + 1)
         if rounds > 1 and powering < stepping / 2:
             self.budget.spend(powering)
             matrix = self._run(
@@ -195,11 +210,11 @@ class Rehearsal:
             if gate is not None and not isinstance(gate, Reset):
                 pending.append(gate)
                 continue
-            self.budget.spend(len(pending) * (state.size / 2 + _OVERHEAD / 4))
+            self.budget.spend(len(pending) * (state.size / 2 + OVERHEAD / 4))
             state, pending = apply(pending, wires, state), []
             if gate is not None:
                 halves = state.reshape(1 << wires.index(gate.qubit), 2, -1, state.shape[1])
                 fresh = np.concatenate([halves[:, 0], halves[:, 1]], axis=-1)
                 state = np.stack([fresh, 0 * fresh], axis=1).reshape(len(state), -1)
         kraus = state.reshape(size, 1 << spare, -1, size)[:, 0].transpose(1, 0, 2)
-        yield _Stage(tuple(qubits), kraus[np.abs(kraus).max(axis=(1, 2)) > 1e-12])
+        yield _Stage(tuple(qubits), kraus[np.abs(kraus).max(axis=(1, 2)) > IMPOSSIBLE])

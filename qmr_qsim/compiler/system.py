@@ -29,6 +29,8 @@ class System:
     labels: Array | None = None
     """The block of each joint level, or −1 for padding. None if there is one block."""
     directions: dict[tuple[int, ...], int] = field(default_factory=dict)
+    labelled: bool = False
+    """Whether the last register is the block's label, to be held in classical bits."""
 
     @property
     def ancilla(self) -> int:

@@ -1,8 +1,8 @@
 """The Trotter method: choose a product formula, and the fewest steps that meet the error."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import product
 from math import ceil, inf
 
@@ -15,18 +15,19 @@ from ..errors import LimitError
 from ..model.model import Model, counted
 from ..progress import announce
 from ..synthesis import Gates, cx_count, simplify
+from ..synthesis.feed_forward import measured_early
 from .bounds import error_bound
 from .encoding import systems
 from .factor import Factor
-from .formula import Formula, Stride
-from .jumps import jump_factors
+from .families import Family
+from .formula import Formula, Recipe, Stride
+from .labelled import LabelledFamily
 from .options import Options
-from .preparation import Start, starts
+from .preparation import Start
 from .program import Draft, Program
-from .readout import Setting, scaled, settings
-from .rehearsal import Budget, Rehearsal
+from .readout import Setting, scaled
+from .rehearsal import Budget
 from .steps import fewest_bounded, fewest_measured
-from .unitaries import hamiltonian_factors
 from .weights import DROPPED_SHARE, span
 
 _MARGIN = 0.995
@@ -36,58 +37,37 @@ _COARSE = 2.0
 _JOINTLY_SIMPLIFIED = 3000
 
 
-@dataclass(frozen=True, eq=False)
-class _Recipe:
-    """A formula for each system."""
-
-    formulas: list[Formula]
-    order: int
-
-    @cached_property
-    def step_cost(self) -> float:
-        return max(formula.step_cost for formula in self.formulas)
-
-    def is_dearer_than(self, ceiling: float) -> bool:
-        """Whether one step is, judged first without synthesising any large block."""
-        rough = max(sum(factor.cost for factor in formula.factors) for formula in self.formulas)
-        return not ceiling or rough > 1.5 * ceiling + 4 or self.step_cost > 1.1 * ceiling + 2
-
-    @cached_property
-    def fastest(self) -> float:
-        split = (formula for formula in self.formulas if len(formula.factors) > 1)
-        return max((factor.norm for formula in split for factor in formula.factors), default=0)
-
-
 @dataclass(frozen=True)
 class _Choice:
-    recipe: _Recipe
+    recipe: Recipe
     steps: int
     error: float | None
     accuracy: str
 
 
 class Trotter:
-    """The error is measured against `twin`, a model with the same expectation values."""
+    """The error is measured against `twin`, a model with the same expectation values.
 
-    def __init__(self, model: Model, times: Array, options: Options, twin: Model) -> None:
+    With `labelled`, classical bits hold the label of the block.
+    """
+
+    def __init__(
+        self, model: Model, times: Array, options: Options, twin: Model, labelled: bool = False
+    ) -> None:
         self.model, self.times, self.options, self.twin = model, times, options, twin
         self.distinct, self.scale = np.unique(times), span(model)
         allowance = DROPPED_SHARE / 2 * options.error / self.scale * (not options.steps)
-        self.systems, self.dropped_blocks = systems(model, options, allowance)
-        for system in self.systems:
-            options.check_qubits(system.ancilla + bool(system.jumps))
-            if system.jumps and not options.resets:
+        found, self.dropped_blocks = systems(model, options, allowance, labelled)
+        self.families = [LabelledFamily(s) if s.labelled else Family(s) for s in found]
+        for family in self.families:
+            options.check_qubits(family.qubits + bool(family.system.jumps))
+            if family.system.jumps and not options.resets:
                 raise LimitError("it needs resets, which the device lacks.")
-        self.starts = [
-            {name: starts(state, s.registers, allowance) for name, (_, state) in s.states.items()}
-            for s in self.systems
-        ]
+        self.starts = [{n: f.starts(n, allowance) for n in f.system.states} for f in self.families]
         self.dropped = self.scale * max(lost for s in self.starts for _, lost in s.values())
         self.target = _MARGIN * options.error - self.dropped
         self.budget = Budget()
-        self._unitary = cache(
-            lambda merged: [hamiltonian_factors(s, merged=merged) for s in self.systems]
-        )
+        self._unitary = cache(lambda merged: [family.unitaries(merged) for family in self.families])
         self._noise = cache(self._jump_factors)
 
     def program(self, ceiling: float = inf) -> Program | None:
@@ -114,13 +94,18 @@ class Trotter:
 
     def _jump_factors(self, order: int) -> list[list[Factor]]:
         most = self.options.max_qubits or inf
-        return [jump_factors(s, order, int(min(2, most - s.ancilla))) for s in self.systems]
+        return [family.jumps(order, int(min(2, most - family.qubits))) for family in self.families]
 
-    def _recipes(self, alternating: bool, orders: Sequence[int]) -> Iterator[_Recipe]:
+    def _finish(self, family: Family) -> Callable[[Gates], Gates]:
+        if not self.options.dynamic:
+            return list
+        return partial(measured_early, first_ancilla=family.qubits, first_bit=family.bits)
+
+    def _recipes(self, alternating: bool, orders: Sequence[int]) -> Iterator[Recipe]:
         """Each order, and symmetric steps around first-order jumps, which are often cheapest."""
         forms = [(order == 2, order) for order in orders]
         if len(orders) > 1:
-            forms = [(True, 1), (False, 1), (True, 2)]
+            forms = [(True, 2), (True, 1), (False, 1)]
         seen, refusal = set(), None
         for (symmetric, order), merged in product(forms, (True, False)):
             try:
@@ -128,12 +113,12 @@ class Trotter:
             except LimitError as error:
                 refusal = error
                 continue
-            pairs = zip(self._unitary(merged), noise, strict=True)
             formulas = [
-                Formula(u + n, symmetric=symmetric, alternating=alternating) for u, n in pairs
+                Formula(u + n, symmetric=symmetric, alternating=alternating, finish=self._finish(f))
+                for f, u, n in zip(self.families, self._unitary(merged), noise, strict=True)
             ]
             rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
-            recipe = _Recipe(formulas, 2 if symmetric and not rough else 1)
+            recipe = Recipe(formulas, 2 if symmetric and not rough else 1)
             key = symmetric, recipe.order, *(len(formula.factors) for formula in formulas)
             if key not in seen:
                 seen.add(key)
@@ -152,30 +137,33 @@ class Trotter:
         return [(-1 / (gain - 1), coarse), (gain / (gain - 1), [s.halved() for s in coarse])]
 
     def _measured(self, orders: Sequence[int], ceiling: float) -> Program | None:
-        rehearsals = [Rehearsal(system, self.budget) for system in self.systems]
+        rehearsals = [
+            (family.system.states, family.rehearsal(self.budget)) for family in self.families
+        ]
         reference = cache(lambda: simulate(self.twin, self.distinct).expectations)
 
         @cache
-        def error(recipe: _Recipe, steps: int) -> float:
+        def error(recipe: Recipe, steps: int) -> float:
             announce(f"Measuring the error of {counted(steps, 'step')} at order {recipe.order}")
             totals = dict.fromkeys(self.model.states, 0.0)
             for weight, strides in self._strides(steps, recipe.order):
-                for rehearsal, formula in zip(rehearsals, recipe.formulas, strict=True):
+                for (states, rehearsal), formula in zip(rehearsals, recipe.formulas, strict=True):
                     values = rehearsal.values(formula, strides)
-                    for name, rows in zip(rehearsal.system.states, values, strict=True):
+                    for name, rows in zip(states, values, strict=True):
                         totals[name] += weight * rows
             exact = (np.array(list(values.values())) for values in reference().values())
             return max(largest(a - b) for a, b in zip(totals.values(), exact, strict=True))
 
-        def settled(recipe: _Recipe, count: int) -> float:
+        def settled(recipe: Recipe, count: int) -> float:
             """Coarse steps can hit the values by luck, so finer ones must hit them too."""
             found, steps = error(recipe, unit * count), unit * count
             if found > self.target or recipe.fastest * self.distinct[-1] / steps < _COARSE:
                 return found
             return max(found, error(recipe, 2 * steps))
 
-        best, unit = None, 1 + self.options.extrapolate
-        for recipe in self._recipes(True, orders):
+        best, unmeasured, unit = None, False, 1 + self.options.extrapolate
+        # The likeliest winner goes first, since it may use up the budget.
+        for recipe in sorted(self._recipes(True, orders), key=lambda r: r.rough_cost / r.order**2):
             if recipe.is_dearer_than(ceiling):
                 continue
             # The first and last steps may differ a little from the rest.
@@ -184,8 +172,7 @@ class Trotter:
                 trial = partial(settled, recipe)
                 count = fewest_measured(trial, self.target, recipe.order, int(most), ceiling < inf)
             except LimitError:
-                if best is None:
-                    raise
+                unmeasured = True
                 continue
             if count:
                 self.budget.ration()
@@ -193,11 +180,11 @@ class Trotter:
                 found = _Choice(recipe, unit * count, miss, "measured")
                 if (program := self._built(found)).two_qubit_gates < ceiling:
                     best, ceiling = program, program.two_qubit_gates
-        if ceiling == inf:
+        if best is None and (unmeasured or ceiling == inf):
             raise LimitError("no number of steps was measured to meet the error.")
         return best
 
-    def _bounded(self, recipe: _Recipe) -> _Choice:
+    def _bounded(self, recipe: Recipe) -> _Choice:
         rates, end = [error_bound(formula) for formula in recipe.formulas], float(self.distinct[-1])
         dropped = self.scale * self.dropped_blocks
 
@@ -207,29 +194,24 @@ class Trotter:
         steps = fewest_bounded(error, self.target)
         return _Choice(recipe, steps, error(steps) + self.dropped, "bounded")
 
-    @cached_property
-    def _settings(self) -> list[list[Setting]]:
-        return [settings(system.observables, system.registers) for system in self.systems]
-
     def _built(self, choice: _Choice) -> Program:
         recipe, steps = choice.recipe, choice.steps + choice.steps % 2 * self.options.extrapolate
         drafts = []
         for weight, strides in self._strides(steps, recipe.order):
-            for system, formula, prepared, measured in zip(
-                self.systems, recipe.formulas, self.starts, self._settings, strict=True
-            ):
+            parts = zip(self.families, recipe.formulas, self.starts, strict=True)
+            for family, formula, prepared in parts:
                 for name, (time, stride) in product(
                     prepared, zip(self.distinct, strides, strict=True)
                 ):
                     if not limits.STEPS.allows(steps):
                         # Such steps are too short to synthesise, and can only be counted.
                         stride = Stride(formula.probe_step, stride.count)
-                    for start, setting in product(prepared[name][0], measured):
+                    for start, setting in product(prepared[name][0], family.settings):
                         terms = scaled(
-                            setting.readout, weight * system.states[name][0] * start.weight
+                            setting.readout, weight * family.system.states[name][0] * start.weight
                         )
                         gates = partial(_gates, start, formula, stride, setting)
-                        width = max(1, system.ancilla)
+                        width = max(1, family.qubits)
                         drafts.append(Draft(name, float(time), terms, gates, width, stride.count))
         notes = []
         if self.options.extrapolate:

@@ -36,14 +36,13 @@ def execute(program: Program, shots: int | None, seed: int) -> Estimates:
     counts = [] if shots is None else shared_shots(experiments, shots)
     outcomes: dict[int, Distribution] = {}
     for (width, method), numbers in kinds.items():
-        circuits = [experiments[number].circuit for number in numbers]
+        chosen = [experiments[number] for number in numbers]
         if method == "trajectories":
             work = sum(counts[k] * gate_count(paths[k]) for k in numbers) * 2.0**width
             limits.SIMULATION_WORK.check(work, "Use fewer shots, or compile without validating.")
-            found = [_sampled(c, counts[k], rng) for c, k in zip(circuits, numbers, strict=True)]
+            found = [_sampled(experiments[k].circuit, counts[k], rng) for k in numbers]
         else:
-            bits = [circuit.num_clbits for circuit in circuits]
-            found = Evolution(width, method).distributions([paths[k] for k in numbers], bits)
+            found = Evolution(width, method).distributions([paths[k] for k in numbers], chosen)
             if counts:
                 found = [drawn(d, counts[k], rng) for d, k in zip(found, numbers, strict=True)]
         outcomes.update(zip(numbers, found, strict=True))

@@ -7,25 +7,36 @@ little more than the last. Mid-circuit measurements are followed branch by branc
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import groupby
 from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
+from qiskit_aer.library import SetDensityMatrix
 
 from .. import limits
 from ..arrays import Array
 from ..compiler.estimates import Distribution
+from ..compiler.program import Experiment
 from ..errors import AccuracyError
 from ..progress import announce
-from .operations import Op, gate_count, parting, with_shared_rounds, without_readout
+from .operations import (
+    Op,
+    gate_count,
+    parting,
+    with_forgetting,
+    with_shared_rounds,
+    without_readout,
+)
 
 States: TypeAlias = dict[int, Array]
 """For each value of the classical bits, a state whose trace or squared norm is its probability."""
 
 SAFE = {"enable_truncation": False, "fusion_enable": False}
 """Aer's truncation and fusion each give wrong values on some of these circuits."""
+_SET_DENSITY = SetDensityMatrix(np.eye(2) / 2)
 _CHUNK = 20_000
 _IMPOSSIBLE = 1e-18
 _POWERED_QUBITS = {"statevector": 8, "density_matrix": 4}
@@ -41,10 +52,13 @@ class Evolution:
         self.entries: int = 2**width if method == "statevector" else 4**width
 
     def distributions(
-        self, circuits: Sequence[tuple[Op, ...]], bits: Sequence[int]
+        self, circuits: Sequence[tuple[Op, ...]], experiments: Sequence[Experiment]
     ) -> list[Distribution]:
+        """Bits that no readout uses may be left at 0."""
         split = [without_readout(ops) for ops in circuits]
-        paths = with_shared_rounds([ops for ops, _ in split])
+        readouts = (terms for found in experiments for terms in found.readout.values())
+        read = {bit for terms in readouts for _, bits in terms for bit in bits}
+        paths = with_shared_rounds([with_forgetting(ops, read)[0] for ops, _ in split])
         limits.SIMULATION_WORK.check(
             self._work(paths, range(len(paths)), 0),
             "Allow a larger error, or compile without validating.",
@@ -54,7 +68,8 @@ class Evolution:
         first = start if self.method == "statevector" else start.reshape(2**self.width, -1)
         found = {}
         for number, states in self._walk({0: first}, paths, range(len(paths)), 0):
-            found[number] = self.measured(states, split[number][1], bits[number])
+            bits = experiments[number].circuit.num_clbits
+            found[number] = self.measured(states, split[number][1], bits)
             announce(
                 f"Simulating on Aer: {len(found)} of {len(paths)} circuits on {self.width} qubits"
             )
@@ -120,6 +135,8 @@ class Evolution:
         settings = op.settings
         if op.name == "measure":
             return _merged(self.outcomes(states, op.qubits[0], settings))
+        if op.name == "forget":
+            return _merged((record & ~(1 << settings), state) for record, state in states.items())
         if op.name == "if_else":
             arms = (
                 self._run({record: state}, op.bodies[record >> settings[0] & 1 != settings[1]])
@@ -172,9 +189,7 @@ class Evolution:
 
 def _set_density(state: Array) -> Any:
     """Aer's own instruction diagonalises the matrix to check it, and refuses rounding."""
-    from qiskit_aer.library import SetDensityMatrix
-
-    instruction = SetDensityMatrix(np.eye(2) / 2)
+    instruction = copy(_SET_DENSITY)
     instruction.num_qubits, instruction._params = len(state).bit_length() - 1, [state]
     return instruction
 

@@ -47,8 +47,8 @@ def execute_noisy(
             if (timed := _scheduled(flat, target)) is None:
                 notes.add(_UNSCHEDULED)
             paths.append(evolution.with_decay(operations(flat if timed is None else timed)))
-        bits = [experiments[number].circuit.num_clbits for number in numbers]
-        outcomes.update(zip(numbers, evolution.distributions(paths, bits), strict=True))
+        chosen = [experiments[number] for number in numbers]
+        outcomes.update(zip(numbers, evolution.distributions(paths, chosen), strict=True))
     ordered = [outcomes[number] for number in range(len(experiments))]
     if shots is not None:
         rng, counts = np.random.default_rng(seed + 1), shared_shots(experiments, shots)

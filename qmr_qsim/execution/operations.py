@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -82,6 +82,26 @@ def without_readout(ops: Sequence[Op]) -> tuple[tuple[Op, ...], dict[int, int]]:
             continue
         busy.update(op.qubits)
     return tuple(reversed(kept)), readout
+
+
+def with_forgetting(ops: Sequence[Op], read: set[int]) -> tuple[tuple[Op, ...], set[int]]:
+    """Mark where a bit has been used for the last time, so that its branches can merge.
+
+    `read` are the bits needed after these operations. Those needed before come with the result.
+    """
+    marked, read = [], set(read)
+    for op in reversed(ops):
+        if op.name == "measure":
+            read.discard(op.settings)
+        elif op.name == "for_loop":
+            read |= with_forgetting(op.bodies[0], read)[1]
+            op = replace(op, bodies=(with_forgetting(op.bodies[0], read)[0],))
+        elif op.name == "if_else":
+            bit, arms = op.settings[0], [with_forgetting(body, read) for body in op.bodies]
+            marked += [Op("forget", (), bit)] * (bit not in read)
+            op, read = replace(op, bodies=(arms[0][0], arms[1][0])), {bit, *arms[0][1], *arms[1][1]}
+        marked.append(op)
+    return tuple(reversed(marked)), read
 
 
 def parting(

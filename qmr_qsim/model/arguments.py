@@ -75,8 +75,11 @@ class Given:
         if whole and count <= 1:
             return [max(whole)]
         all_qubits = set(known.values()) == {2} and touched <= set(known)
-        if not count or (len(known) < count and not all_qubits):
+        if not count:
             raise InputError(_GIVE_DIMS)
+        if len(known) < count and not all_qubits:
+            site = min((touched - set(known)) or set(range(count)) - set(known))
+            raise InputError(f"{_GIVE_DIMS} Nothing in the model fixes that of site {site}.")
         dims = [known.get(site, 2) for site in range(count)]
         if whole and prod(dims) not in whole:
             raise InputError(_GIVE_DIMS)

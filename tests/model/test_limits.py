@@ -13,7 +13,7 @@ from qmr_qsim import limits
 
 RUNNER = """
 import json, resource, sys
-resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+resource.setrlimit(resource.RLIMIT_AS, (3 * 2**29,) * 2)
 import qmr_qsim as qq
 for path, then in json.load(sys.stdin):
     try:
@@ -39,6 +39,12 @@ def state(dims, expression):
 
 def hamiltonian(dims, expression):
     return system(dims, f"hamiltonian = '{expression}'")
+
+
+def chain(count):
+    terms = f"sum(Z(k) * Z(k + 1) + (1 + k / 7) * X(k) for k in range({count - 1}))"
+    rest = f"jumps = ['Sm(0)']\n[observables]\nz = 'Z(0)'\n[states]\ns = 'ket([0] * {count})'"
+    return f"{hamiltonian(f'[2] * {count}', terms)}\n{rest}"
 
 
 CASES = [
@@ -80,6 +86,15 @@ CASES = [
     ("DENSE_LEVELS", state("[10**5]", "thermal(num(0), 1, 1)")),
     ("AMPLITUDES", state("[2] * 100", "dicke(100, 50) + ket([0, 1] * 50)")),
     ("AMPLITUDES", state("[2] * 40", "2 * tensor(*[ket([0]) + ket([1])] * 40)")),
+    ("SOLVER_ENTRIES", chain(14), "qq.simulate(model, [1])"),
+    ("STEPS", chain(2), "qq.compile(model, [1], steps=10**12)"),
+    ("STEPS", chain(30), "qq.compile(model, [1e9]).circuits"),
+    ("SIMULATED_QUBITS", chain(30), "qq.run(model, [1], reduce=False)"),
+    ("SIMULATION_WORK", chain(20), "qq.run(model, [1], reduce=False)"),
+    ("SYNTHESIS_QUBITS", chain(12), "qq.compile(model, [1], method='exact')"),
+    ("EXACT_ENTRIES", chain(6), "qq.compile(model, [1], method='exact')"),
+    ("CIRCUITS", chain(2), "qq.compile(model, range(30_000), steps=1).circuits"),
+    ("UNROLLED_GATES", chain(2), "qq.compile(model, [1], steps=10**7).export(path + '_', 'qasm2')"),
 ]
 
 
@@ -98,7 +113,7 @@ def answers(tmp_path_factory):
     return subprocess.run(
         [sys.executable, "-c", RUNNER],
         input=json.dumps(jobs),
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"},
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1", "PYTHONUTF8": "1"},
         stdout=subprocess.PIPE,
         encoding="utf-8",
         check=True,

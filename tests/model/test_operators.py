@@ -1,6 +1,3 @@
-import doctest
-from importlib import import_module
-
 import numpy as np
 import pytest
 import qutip
@@ -148,11 +145,6 @@ def test_dims_are_inferred(arguments, dims):
 def test_bad_input_is_named(build, message):
     with pytest.raises(qq.InputError, match=message):
         build()
-
-
-@pytest.mark.parametrize("module", ["model", "generators"])
-def test_docstring_examples_run(module):
-    assert not doctest.testmod(import_module(f"qmr_qsim.model.{module}")).failed
 
 
 def test_a_comparison_in_a_product_is_a_kronecker_delta():

@@ -94,6 +94,7 @@ def test_circuits_too_wide_for_a_density_matrix_are_sampled(monkeypatch):
         ("SIMULATED_QUBITS", {}),
         ("SIMULATION_WORK", {}),
         ("BRANCHES", {"method": "exact", "dynamic": True}),
+        ("BRANCH_GATES", {"method": "exact", "dynamic": True}),
         ("UNROLLED_GATES", {"steps": 20, "backend": "generic"}),
     ],
 )

@@ -1,0 +1,97 @@
+# The whole public interface. Everything else is free to change.
+
+from .compiler.choice import compile
+from .compiler.estimates import Estimates
+from .compiler.export import decode
+from .compiler.kraus import kraus_operators, stinespring
+from .compiler.program import Program
+from .display.plots import plot
+from .dynamics.simulation import Trajectories, simulate
+from .dynamics.steady import spectral_gap, steady_states
+from .errors import AccuracyError, InputError, LimitError, QmrError
+from .model.files import load
+from .model.generators import jumps_from_rates
+from .model.model import Model
+from .model.operators import (
+    Sm,
+    Sp,
+    Sx,
+    Sy,
+    Sz,
+    X,
+    Y,
+    Z,
+    create,
+    dag,
+    destroy,
+    matrix,
+    num,
+    transition,
+)
+from .model.outputs import complex_valued, probabilities, subsystem
+from .model.states import dicke, ket, mixed, mixture, tensor, thermal
+from .pipeline.report import Report
+from .pipeline.running import run
+from .pipeline.validation import validate
+from .reduction.linear import LinearModel, linear_model
+from .reduction.loop import reduce
+from .reduction.result import Reduction
+from .reduction.symmetries import explain, reduce_by_symmetries, symmetry_kind
+from .study.result import Study
+from .study.running import resources
+
+__all__ = [
+    "AccuracyError",
+    "Estimates",
+    "InputError",
+    "LimitError",
+    "LinearModel",
+    "Model",
+    "Program",
+    "QmrError",
+    "Reduction",
+    "Report",
+    "Sm",
+    "Sp",
+    "Study",
+    "Sx",
+    "Sy",
+    "Sz",
+    "Trajectories",
+    "X",
+    "Y",
+    "Z",
+    "compile",
+    "complex_valued",
+    "create",
+    "dag",
+    "decode",
+    "destroy",
+    "dicke",
+    "explain",
+    "jumps_from_rates",
+    "ket",
+    "kraus_operators",
+    "linear_model",
+    "load",
+    "matrix",
+    "mixed",
+    "mixture",
+    "num",
+    "plot",
+    "probabilities",
+    "reduce",
+    "reduce_by_symmetries",
+    "resources",
+    "run",
+    "simulate",
+    "spectral_gap",
+    "steady_states",
+    "stinespring",
+    "subsystem",
+    "symmetry_kind",
+    "tensor",
+    "thermal",
+    "transition",
+    "validate",
+]
