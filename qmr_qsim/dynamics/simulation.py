@@ -130,18 +130,22 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     announce(f"Solving {counted(model.levels, 'level')} classically")
     generator = Liouvillian.of(model)
     distinct, order = np.unique(times, return_inverse=True)
-    drift = (model.leak + np.finfo(float).eps * generator.norm) * distinct[-1]
-    if drift > _NOTICEABLE:
-        warnings.warn(
-            f"by time {distinct[-1]:.3g}, rounding may have moved values by {drift:.0e}: the "
-            "fastest rate is too far above 1/time. Use a rotating frame, or shorter times.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    warn_of_drift(model.leak + float(np.finfo(float).eps) * generator.norm, distinct[-1])
     states = [state.sparse() for state in model.states.values()]
     observables = [observable.sparse() for observable in model.observables.values()]
     values = expectations(generator, states, observables, distinct)
     return Trajectories(times, named_values(model, values[:, :, order]), model)
+
+
+def warn_of_drift(rate: float, time: float) -> None:
+    """Tell the caller's caller if errors that grow at this rate may be seen by this time."""
+    if rate * time > _NOTICEABLE:
+        warnings.warn(
+            f"by time {time:.3g}, rounding may have moved values by {rate * time:.0e}: the "
+            "fastest rate is too far above 1/time. Use a rotating frame, or shorter times.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def named_values(model: Model, values: Array) -> Values:

@@ -33,7 +33,7 @@ def evolution(side: Side) -> Iterator[Array]:
         steps = max(1, min(4 ** min(stage, STAGES - 1), left))
         left -= steps
         for _ in range(steps):
-            vector = _stepped(side, vector)
+            vector = stepped(side, vector)
         yield amplified(side, vector)
 
 
@@ -79,7 +79,7 @@ def fills_every_block(side: Side) -> bool:
             if clear:
                 return algebra.is_everything
             next_try = 3 * step // 2
-        vector = _stepped(side, vector)
+        vector = stepped(side, vector)
     return False
 
 
@@ -87,7 +87,7 @@ def _most_steps(side: Side) -> int:
     return max(1, int(PATIENCE / (4 * side.generator.cost)))
 
 
-def _stepped(side: Side, vector: Array) -> Array:
+def stepped(side: Side, vector: Array) -> Array:
     """Any polynomial in L will do, so this Runge-Kutta step is as long as stability allows."""
     term = vector
     for order in range(1, 5):

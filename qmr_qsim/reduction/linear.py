@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,33 +11,22 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Array, Matrix, largest
-from ..dynamics.propagation import propagate
-from ..dynamics.simulation import Series, require_model
+from ..arrays import Array, Matrix
+from ..dynamics.simulation import Series, require_model, warn_of_drift
 from ..errors import AccuracyError, InputError, LimitError
 from ..model.model import Model, checked_times, counted
 from ..progress import announce
 from .linear_bound import exact_systems, largest_basis, lower_bound
+from .linear_check import ACCURACY, outputs, reproduces, unit_rows
 from .linear_spaces import krylov_rows, seen_rows
-from .linear_systems import System, entry_system, slowest_rate, string_system
+from .linear_systems import System, entry_system, string_system
 from .loop import reduce
 from .step import LEAK
 
-_ACCURACY = 1e-8
-"""Outputs must agree to this share of each observable's largest entry."""
-_DRIFT = 1e-14
-"""What rounding adds to that for each period of the fastest motion."""
-_NOTICEABLE = 1e-6
-"""An estimated error above this is told to the user."""
 _CLOSED = 1e-12
 """An Arnoldi residual below this is rounding."""
 _SPECTRAL = 1500
 """Above this size, a Schur form is taken only of what Arnoldi's method leaves."""
-_FAR = 1e6
-"""In fastest periods. Dropping a faint mode shifts the others' rates, which shows only late."""
-_CHECKED_STATES = 3
-_CHECK_WORK = 3e10
-"""Multiplications that a check at a long time may take."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +54,8 @@ class LinearModel:
             )
         times = checked_times(times, self._times)
         distinct, order = np.unique(times, return_inverse=True)
-        if (drift := self._leak * distinct[-1]) > _NOTICEABLE:
-            message = f"by time {distinct[-1]:.3g}, rounding may have moved values by {drift:.0e}."
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
-        values = _outputs(self.F, self.C, np.array(list(self.x0.values())), distinct)[:, :, order]
+        warn_of_drift(self._leak, distinct[-1])
+        values = outputs(self.F, self.C, np.array(list(self.x0.values())), distinct)[:, :, order]
         named = (dict(zip(self.observables, rows, strict=True)) for rows in values)
         return Series(times, dict(zip(self.x0, named, strict=True)))
 
@@ -99,13 +85,13 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
     bound = lower_bound(exact, by)
     for basis, escape in _bases(system, by, bound or 0):
         matrix = (basis @ system.matrix) @ basis.T
-        if escape <= LEAK and _reproduces(system, basis, matrix, by):
+        if escape <= LEAK and reproduces(system, basis, matrix, by):
             leak = system.model.leak + (escape + float(np.finfo(float).eps)) * system.norm
             x0 = dict(zip(model.states, system.rows("states") @ basis.T, strict=True))
             readout, names = system.rows("observables") @ basis.T, tuple(model.observables)
             return LinearModel(matrix, readout, x0, names, len(basis) == bound, model.times, leak)
     raise AccuracyError(
-        f"no linear model reproduced the outputs to {_ACCURACY:.0e}. "
+        f"no linear model reproduced the outputs to {ACCURACY:.0e}. "
         "Use the quantum model from reduce(…) instead."
     )
 
@@ -136,7 +122,7 @@ def _bases(system: System, by: str, fewest: int) -> Iterator[tuple[Array, float]
     """
     rng = np.random.default_rng(0)
     matrix = system.matrix / (system.norm or 1)
-    sides = {side: _unit_rows(system.rows(side)) for side in ("observables", "states")}
+    sides = {side: unit_rows(system.rows(side)) for side in ("observables", "states")}
     for spectral in (True, False):
         inner, basis, escape = matrix, None, 0.0
         for side, seeds in sides.items():
@@ -168,52 +154,3 @@ def _closed_rows(matrix: Matrix, seeds: Array, fewest: int, *, spectral: bool) -
         return seen_rows((rows @ matrix) @ rows.T, seeds @ rows.T, fewest) @ rows
     found = seen_rows(matrix.toarray() if sparse.issparse(matrix) else matrix, seeds, fewest)
     return rows if fewest <= len(rows) < len(found) else found
-
-
-def _unit_rows(rows: Array) -> Array:
-    rows = rows[rows.any(axis=1)]
-    rows = rows / np.abs(rows).max(axis=1, keepdims=True, initial=0)
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
-
-
-def _reproduces(system: System, basis: Array, matrix: Array, by: str) -> bool:
-    """Whether the outputs match those of the whole system."""
-    rng = np.random.default_rng(0)
-    readout, starts = system.rows("observables"), system.rows("states")
-    if len(starts) > _CHECKED_STATES:
-        starts = rng.normal(size=(_CHECKED_STATES, len(starts))) @ starts / np.sqrt(len(starts))
-    noise = _unit_rows(rng.normal(size=(1, system.size)))
-    if by == "observables":
-        starts = np.vstack([starts, noise])
-    readout = readout / np.abs(readout).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
-    if by == "states":
-        readout = np.vstack([readout, noise])
-    for horizon in _horizons(system):
-        times = horizon * np.arange(5) / 4
-        found = _outputs(matrix, readout @ basis.T, starts @ basis.T, times)
-        misses = np.abs(found - _outputs(system.matrix, readout, starts, times))
-        allowed = _ACCURACY + (system.model.leak + _DRIFT * system.norm) * horizon
-        if not misses.max(initial=0) <= allowed:
-            return False
-    return True
-
-
-def _horizons(system: System) -> list[float]:
-    """Some fastest periods, the slowest jump's life, the model's last time, and a far one."""
-    fastest, model = system.norm or 1, system.model
-    longer = [3 / (slowest_rate(model) or fastest / 300)]
-    longer += [] if model.times is None else [float(model.times.max())]
-    longer += [_FAR / fastest] if system.size <= _SPECTRAL else []
-    return [30 / fastest] + [
-        time
-        for time in longer
-        if 30 < fastest * time < 1 / LEAK
-        and min(system.size, 30 * fastest * time) * system.size**2 < _CHECK_WORK
-    ]
-
-
-def _outputs(matrix: Matrix, readout: Array, starts: Array, times: Array) -> Array:
-    """C e^(Ft) x₀ by state, observable and time. Times increase."""
-    if not (largest(matrix) and times[-1]):
-        return np.repeat((starts @ readout.T)[:, :, None], len(times), axis=2)
-    return np.transpose([readout @ x for x in propagate(sparse.csr_array(matrix), starts.T, times)])

@@ -1,6 +1,6 @@
 """What a pass returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..arrays import Matrix
@@ -29,6 +29,8 @@ class Step:
     inject: Callable[[Matrix], Matrix]
     leak: float = 0.0
     """The rate at which the reduced and the full dynamics part, as measured."""
+    sets: Sequence[Sequence[int]] = ()
+    """The interchangeable qubits, if it rests on any."""
 
 
 class StandAside(Exception):

@@ -14,6 +14,7 @@ from ..model.model import Model, counted, derived
 from ..model.operators import dag
 from ..model.terms import bind
 from .certificate import Side
+from .evidence import stepped
 from .loop import reduce
 from .symmetry_actions import Action
 
@@ -122,9 +123,5 @@ def evolved(side: Side) -> Iterator[Array]:
         yield side.moved(vector)
         if (done := done + 2**stage) > most:
             return
-        # Any polynomial in the generator will do, so the steps are coarse.
         for _ in range(2**stage):
-            term = vector
-            for order in range(1, 5):
-                term = side.moved(term) * (1.5 / order)
-                vector = vector + term
+            vector = stepped(side, vector)

@@ -17,11 +17,10 @@ from ..algebra.paulis import Pauli
 from ..algebra.wedderburn import decompose
 from ..arrays import ROUNDING, Matrix, adjoint, compact, csr, dense, frobenius, identity
 from ..dynamics.liouvillian import spectral_norm
-from ..errors import LimitError
 from ..model.blocks import joined
-from ..model.model import Model, counted
+from ..model.model import Model
 from .expansion import Expansion, table
-from .interchange import Swaps, dissipator_facts, interchangeable, observable_facts, state_facts
+from .interchange import Swaps, dissipator_facts
 from .pauli import Reach
 from .step import Step
 from .symmetry_actions import traceless
@@ -141,21 +140,14 @@ def _closure_kind(
 
 
 def _permutation_kind(model: Model, step: Step) -> str:
-    """Find the sets again, and see how much of the model swaps within them leave as it is."""
+    """How much of the model swaps within the sets leave as it is."""
     expansion = Expansion.of(model)
-    qubits = [site for site, size in enumerate(model.dims) if size == 2]
-    rates, sets = dissipator_facts(expansion), []
-    for by, facts in (("observables", observable_facts), ("states", state_facts)):
-        if step.by in (by, "both") and getattr(model, by):
-            with suppress(LimitError):
-                sets += interchangeable(expansion, rates + facts(model), [qubits])
-    used = [sites for sites in sets if f" {counted(len(sites), 'qubit')} " in f" {step.found}"]
 
     def unchanged(operators: Sequence[Matrix]) -> bool:
         swaps = Swaps([("", strings) for strings in operators])
-        return all(swaps.refine([sites]) == [sites] for sites in used)
+        return all(swaps.refine([sites]) == [list(sites)] for sites in step.sets)
 
-    if not used or not unchanged([expansion.hamiltonian]):
+    if not unchanged([expansion.hamiltonian, *(f for _, f in dissipator_facts(expansion))]):
         return _weakest([step])
     return STRONG if unchanged(expansion.jumps) else WEAK
 

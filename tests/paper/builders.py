@@ -1,20 +1,17 @@
 """Models for the tests in this folder."""
 
-from pathlib import Path
-
 import numpy as np
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import qmr_qsim as qq
+from tests import oracles
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 CODE_I = {"Delta": 1, "gamma_0": 0, "kappa_x": 1, "kappa_y": 1}
 CODE_IV = {"gamma_1": 1, "gamma_2": 1, "kappa_x": 1, "kappa_y": 1}
 
 
-def load(name, **parameters):
-    return qq.load(EXAMPLES / f"{name}.toml", **parameters)
+load = oracles.example
 
 
 def changed(model, **parts):
@@ -53,13 +50,7 @@ def random_model(levels, seed, jumps=2):
 
 
 def superoperator(model):
-    """The generator on matrices that are flattened row by row."""
-    one, h = np.eye(model.levels), model.hamiltonian.matrix()
-    total = -1j * (np.kron(h, one) - np.kron(one, h.T))
-    for jump in (jump.matrix() for jump in model.jumps):
-        decay = jump.conj().T @ jump
-        total += np.kron(jump, jump.conj()) - (np.kron(decay, one) + np.kron(one, decay.T)) / 2
-    return total
+    return oracles.superoperator(model).toarray()
 
 
 def miss(found, model):

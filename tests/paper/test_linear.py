@@ -138,8 +138,8 @@ def test_rates_that_are_off_only_at_late_times_fail_the_check():
     model = random_model(3, seed=0, jumps=0)
     system, _ = linear._smallest_system(model, "both")
     basis, matrix = np.eye(system.size), system.matrix.toarray()
-    assert linear._reproduces(system, basis, matrix, "both")
-    assert not linear._reproduces(system, basis, matrix * (1 + 1e-11), "both")
+    assert linear.reproduces(system, basis, matrix, "both")
+    assert not linear.reproduces(system, basis, matrix * (1 + 1e-11), "both")
 
 
 def test_matrices_can_be_taken_away():

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.paper.builders import EXAMPLES
+from tests.oracles import EXAMPLES
 
 SCRIPTS = sorted(path for path in (EXAMPLES / "paper").glob("*.py") if path.stem != "shared")
 
