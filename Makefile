@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint circuits
+.PHONY: demo test lint circuits lowest
 
 demo: .venv/.run
 	$(BIN)/qmr-qsim run examples/central_spin.toml
@@ -29,3 +29,9 @@ circuits: .venv/.run
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e '.[dev]'
 	touch $@ .venv/.run
+
+lowest:
+	rm -rf .venv-lowest
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/pip install -q -e '.[dev]' $$(sed -n 's/.*"\([a-z-]*\)\(\[[a-z]*\]\)*>=\([0-9.]*\)".*/\1==\3/p' pyproject.toml | grep -v hatchling)
+	.venv-lowest/bin/pytest -q -n 2

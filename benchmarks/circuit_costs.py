@@ -18,7 +18,7 @@ def ours(model, reduce, dynamic=False):
     seconds, report = process_time() - start, qq.validate(program, model)
     if not report.passed:
         sys.exit(f"{model.title} failed:\n{report}")
-    return figures, seconds, f"{report.max_error:.1g}"
+    return figures, seconds, f"{report.max_error:.2g}"
 
 
 def stock(model):

@@ -83,8 +83,9 @@ def cheapest_program(
 
     def trotter(labelled: bool) -> None:
         search = Trotter(model, times, options, twin or model, labelled)
+        most = min(bar(), plan.estimate if plan and options.resets else inf)
         # A tie is worth finding if it saves qubits.
-        if program := search.program(bar() + bool(bar())):
+        if program := search.program(most + bool(most)):
             keep(program)
 
     def keep(program: Program) -> None:

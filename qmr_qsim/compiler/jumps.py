@@ -166,7 +166,9 @@ def _truncated(jump: Array, qubits: tuple[int, ...], ancilla: int, order: int) -
         kraus = [half @ half, sqrt(duration) * half @ jump @ half, duration / sqrt(2) * jump @ jump]
         return channel(completed(kraus[: order + 1]), qubits, range(ancilla, ancilla + order))
 
-    generic = (channel_cost(len(qubits), order + 1), order) if len(qubits) > _SMALL else None
+    generic = (
+        (channel_cost(len(qubits), order + 1), order) if len(qubits) + order > _SMALL + 1 else None
+    )
     return Factor(qubits, gates, 2 * rate, defect=dilation_defect(rate, order), generic=generic)
 
 

@@ -98,10 +98,10 @@ def _candidates(matrix: Array, measured: bool, thorough: bool) -> Iterator[Gates
         steps = method.isometry(widened(form, 1 << m), qubits, qubits[n - m :])
         return simplify(expand(steps, measured, thorough))
 
-    if measured and (has_structure(matrix) or not m):
+    if measured and ((has_structure(matrix) and (thorough or n < 3)) or not m):
         leading = matrix[np.arange(len(matrix)), np.abs(matrix).argmax(axis=1)]
         yield build(Shannon(merge=False), matrix * np.exp(-1j * np.angle(leading))[:, None])
-    tried = methods(matrix, fitted=n > 2)
+    tried = methods(matrix, fitted=n > 2)[: None if thorough or n < 3 else 1]
     for method in tried:
         yield (gates := build(method, matrix))
     if len(tried) == 1 and not miss(gates, matrix, measured) <= ACCURACY:
