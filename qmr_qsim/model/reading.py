@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import warnings
 import zipfile
 from contextlib import ExitStack, suppress
 from math import prod
@@ -47,7 +48,10 @@ def read_text(path: Path) -> str:
         doubtful = _NOT_WESTERN if encoding == "cp1252" else "[\0\ufffd]"
         for number, line in enumerate(text.split("\n"), 1):
             if re.search(doubtful, plain(line.partition("#")[0])):
-                raise InputError(f"line {number}: cannot tell its text encoding. Save it as UTF-8.")
+                problem = f"line {number}: cannot tell its text encoding. Save it as UTF-8."
+                if not re.match(r"\s*title\s*=", line):
+                    raise InputError(problem)
+                warnings.warn(f"{path}: {problem} Only the title is garbled.", stacklevel=2)
     return text
 
 

@@ -84,10 +84,13 @@ def test_every_form_gives_the_clean_files_model(form, load):
 @pytest.mark.parametrize(
     ("words", "page"), [("Цепочка", "cp1251"), ("自旋链", "gbk"), ("スピン鎖", "cp932")]
 )
-def test_an_unknown_code_page_is_harmless_in_a_comment_and_refused_elsewhere(words, page, load):
+def test_an_unknown_code_page_is_harmless_in_prose_and_refused_elsewhere(words, page, load):
     assert_same_model(load(CLEAN.replace("a comment", words).encode(page)), EXPECTED)
-    with pytest.raises(qq.InputError, match=r"line 1: .*Save it as UTF-8"):
-        load(CLEAN.replace("Qubit pair", words).encode(page))
+    with pytest.warns(UserWarning, match=r"line 1: .*Only the title"):
+        titled = load(CLEAN.replace("Qubit pair", words).encode(page))
+    assert np.array_equal(titled.hamiltonian.matrix(), EXPECTED.hamiltonian.matrix())
+    with pytest.raises(qq.InputError, match=r"line \d+: .*Save it as UTF-8"):
+        load(CLEAN.replace("[states]", f"[states]\n'{words}' = 'mixed(2)'").encode(page))
 
 
 def test_a_title_keeps_its_letters_and_signs(load):
