@@ -33,5 +33,5 @@ circuits: .venv/.run
 lowest:
 	rm -rf .venv-lowest
 	$(PYTHON) -m venv .venv-lowest
-	.venv-lowest/bin/pip install -q -e '.[dev]' $$(sed -n 's/.*"\([a-z-]*\)\(\[[a-z]*\]\)*>=\([0-9.]*\)".*/\1==\3/p' pyproject.toml | grep -v hatchling)
+	.venv-lowest/bin/pip install -q -e '.[dev]' $$(sed -n 's/.*"\([a-z][a-z-]*\)\(\[[a-z]*\]\)*>=\([0-9.]*\)".*/\1==\3/p' pyproject.toml | grep -v hatchling)
 	.venv-lowest/bin/pytest -q -n 2

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, frobenius, identity
+from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, frobenius
 from ..errors import InputError
 from .model import Model, block_slices, derived
 from .operators import whole_number
@@ -26,19 +26,6 @@ class BlockGenerator:
     hamiltonian: list[Matrix]
     pieces: Pieces
 
-    @classmethod
-    def of(cls, model: Model) -> BlockGenerator:
-        everything = range(len(model.dims))
-        pieces: Pieces = {}
-        for jump in model.jumps:
-            for pair, piece in cut(jump.on(everything), model.blocks).items():
-                pieces.setdefault(pair, []).append(piece)
-        return cls(diagonal_blocks(model.hamiltonian.on(everything), model.blocks), pieces)
-
-    @cached_property
-    def sizes(self) -> list[int]:
-        return [block.shape[0] for block in self.hamiltonian]
-
     @cached_property
     def drift(self) -> list[Matrix]:
         """K = −iH − ½ΣL†L, so that L(ρ) = Kρ + ρK† + Σ LρL†."""
@@ -47,13 +34,6 @@ class BlockGenerator:
             for piece in pieces:
                 drift[source] = drift[source] - adjoint(piece) @ piece / 2
         return list(map(compact, drift))
-
-    @cached_property
-    def flows(self) -> Sparse:
-        """The graph of blocks, with an edge from each source to each of its targets."""
-        targets, sources = np.reshape(list(self.pieces), (-1, 2)).astype(int).T
-        shape = (len(self.sizes),) * 2
-        return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=shape)
 
     def apply(self, blocks: Sequence[Array], *, heisenberg: bool = False) -> list[Array]:
         """L, or L† with `heisenberg`, on a Hermitian block-diagonal matrix."""
@@ -66,34 +46,6 @@ class BlockGenerator:
             for piece in map(adjoint, pieces) if heisenberg else pieces:
                 halves[target] += piece @ adjoint(piece @ blocks[source]) / 2
         return [half + adjoint(half) for half in halves]
-
-    def within(self, kept: Sequence[int]) -> BlockGenerator:
-        """The generator on some blocks, which no jump may leave."""
-        index = {block: k for k, block in enumerate(kept)}
-        pieces = {(index[t], index[s]): p for (t, s), p in self.pieces.items() if s in index}
-        return BlockGenerator([self.hamiltonian[block] for block in kept], pieces)
-
-    def centred(self) -> BlockGenerator:
-        """The same generator with no multiples of the identity, which only add rounding."""
-        hamiltonian = [compact(h - _mean(h) * identity(h.shape[0])) for h in self.hamiltonian]
-        pieces = dict(self.pieces)
-        for k, size in enumerate(self.sizes):
-            inside = []
-            for jump in pieces.pop((k, k), []):
-                mean = _mean(jump)
-                rest = compact(jump - mean * identity(size)) if mean else jump
-                if mean:
-                    shift = 0.5j * (mean.conjugate() * rest - mean * adjoint(rest))
-                    hamiltonian[k] = compact(hamiltonian[k] + shift)
-                if frobenius(rest) > 1e-15 * frobenius(jump):
-                    inside.append(rest)
-            if inside:
-                pieces[k, k] = inside
-        return BlockGenerator(hamiltonian, pieces)
-
-
-def _mean(matrix: Matrix) -> complex:
-    return complex(matrix.diagonal().mean())
 
 
 def diagonal_blocks(matrix: Matrix, sizes: Sequence[int]) -> list[Matrix]:
@@ -120,24 +72,6 @@ def block_pairs(matrix: Sparse, sizes: Sequence[int]) -> list[tuple[int, int]]:
 
 def joined(blocks: Iterable[Matrix]) -> Sparse:
     return csr(sparse.block_diag([csr(block) for block in blocks], format="csr"))
-
-
-def shared_jumps(pieces: Pieces, sizes: Sequence[int]) -> list[Sparse]:
-    """Few whole jump operators: pieces with different sources and targets can share one."""
-    starts = np.cumsum([0, *sizes])
-    jumps: list[tuple[set[int], set[int], list[Any]]] = []
-    for target, source in sorted(pieces, key=lambda pair: (pair[0] - pair[1], pair)):
-        free = iter([jump for jump in jumps if target not in jump[0] and source not in jump[1]])
-        for piece in map(sparse.coo_array, pieces[target, source]):
-            jump = next(free, None)
-            if jump is None:
-                jumps.append(jump := (set(), set(), []))
-            jump[0].add(target)
-            jump[1].add(source)
-            jump[2].append((piece.data, piece.row + starts[target], piece.col + starts[source]))
-    shape = (int(starts[-1]),) * 2
-    columns = ([np.concatenate(c) for c in zip(*parts, strict=True)] for _, _, parts in jumps)
-    return [sparse.csr_array((v, (r, c)), shape=shape, dtype=complex) for v, r, c in columns]
 
 
 def with_blocks(model: Model, blocks: Any) -> Model:

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import qmr_qsim as qq
-from qmr_qsim.model.blocks import BlockGenerator, joined, shared_jumps, with_blocks
+from qmr_qsim.model.blocks import BlockGenerator, cut, diagonal_blocks, joined, with_blocks
 from qmr_qsim.model.model import block_model
 from tests.model.oracle import assert_close, hermitian, liouvillian, lopsided
 
@@ -24,18 +24,9 @@ def make(jumps=None):
 def test_the_generator_on_blocks_is_the_whole_generator(heisenberg):
     whole = liouvillian(make()).conj().T if heisenberg else liouvillian(make())
     expected = (whole @ block_diag(*STATE).ravel("F")).reshape(6, 6, order="F")
-    generator = BlockGenerator.of(make())
-    shared = BlockGenerator.of(make(shared_jumps(generator.pieces, SIZES)))
-    for form in (generator, generator.centred(), shared):
-        assert_close(joined(form.apply(STATE, heisenberg=heisenberg)).toarray(), expected)
-
-
-def test_flows_and_closed_sets_of_blocks():
-    generator = BlockGenerator.of(make())
-    assert generator.flows.toarray().tolist() == [[1, 1, 0], [0, 1, 1], [0, 0, 1]]
-    expected = generator.apply([0 * STATE[0], *STATE[1:]])[1:]
-    for a, b in zip(generator.within([1, 2]).apply(STATE[1:]), expected, strict=True):
-        assert_close(a, b)
+    pieces = {pair: [p] for jump in make().jumps for pair, p in cut(jump.sparse(), SIZES).items()}
+    generator = BlockGenerator(diagonal_blocks(make().hamiltonian.sparse(), SIZES), pieces)
+    assert_close(joined(generator.apply(STATE, heisenberg=heisenberg)).toarray(), expected)
 
 
 @pytest.mark.parametrize(

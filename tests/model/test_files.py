@@ -97,7 +97,7 @@ def test_a_title_keeps_its_letters_and_signs(load):
     title = "Modèle à 2 × 2 – größer"
     for page in ("utf-8", "cp1252"):
         assert load(CLEAN.replace("Qubit pair", title).encode(page)).title == title
-    with pytest.raises(qq.InputError, match="Save it as UTF-8"):
+    with pytest.warns(UserWarning, match="Save it as UTF-8"):
         load(CLEAN.replace("Qubit pair", "Modèle").encode() + b"# \xe9")
 
 
