@@ -156,7 +156,8 @@ def _stages(reduction: Reduction, compact: bool) -> list[tuple[Model, tuple[str,
             found.append((model, (note,)))
     if max(final.blocks) > _SMALL_BLOCK:
         # The first program sets a ceiling, under which the others are soon ruled out.
-        return sorted(found[::-1], key=lambda stage: (len(stage[0].dims) > 1, _entries(stage[0])))
+        found.reverse()
+        found.sort(key=lambda stage: (len(stage[0].dims) > 1, _entries(stage[0])))
     return found
 
 
