@@ -28,7 +28,9 @@ class Options:
         if self.method not in ("auto", "exact", "trotter"):
             raise InputError(f"method: expected auto, exact or trotter, not {self.method!r}.")
         if not isinstance(self.error, Real) or not _SMALLEST_ERROR <= self.error < float("inf"):
-            raise InputError(f"error: expected {_SMALLEST_ERROR:g} or more, not {self.error!r}.")
+            raise InputError(
+                f"error: expected a number from {_SMALLEST_ERROR:g} up, not {self.error!r}."
+            )
         if self.order not in (None, 1, 2):
             raise InputError(
                 f"order: expected 1 or 2, not {self.order!r}. "

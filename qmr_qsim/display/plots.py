@@ -75,6 +75,8 @@ def _draw(axes: Any, series: Series, state: str, name: str, **style: Any) -> Non
     order = np.argsort(series.times)
     errors = series.standard_errors[state][name][order] if isinstance(series, Estimates) else None
     bars = errors if errors is not None and errors.any() else None
+    if bars is not None:
+        style |= {"markersize": 3, "capsize": 4}  # so that the marker does not hide them
     axes.errorbar(series.times[order], series.expectations[state][name][order], bars, **style)
 
 

@@ -111,6 +111,13 @@ def interchangeable(
         sets = finer
 
 
+def blur(expansion: Expansion) -> float:
+    """The rate that is lost by taking the Hamiltonian's nearly equal coefficients as equal."""
+    sizes = np.unique(np.abs(list(expansion.hamiltonian.values())))
+    gaps = np.diff(sizes)
+    return 2 * float(gaps[gaps <= EQUAL * sizes[1:]].sum())
+
+
 def _without_exchange(hamiltonian: Strings) -> tuple[Strings, Strings]:
     """Take J σ·σ out of each pair of qubits, where J is the coefficient of ZZ."""
     exchange: Strings = {s: v for s, v in hamiltonian.items() if [m for _, m in s] == [3, 3]}

@@ -21,6 +21,7 @@ from .factors import factors
 from .interchange import (
     Facts,
     Swaps,
+    blur,
     dissipator_facts,
     interchangeable,
     observable_facts,
@@ -148,7 +149,9 @@ def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequen
     found = " and ".join(counted(len(sites), "qubit") for sites in sets.sets[:4])
     found += f"{' and more' * (len(sets.sets) > 4)} can be interchanged"
     copies = [{0: count} for count in layout.multiplicities]
-    return Step("permutation", by, found, reduced, copies, average, inject, sets=sets.sets)
+    return Step(
+        "permutation", by, found, reduced, copies, average, inject, blur(expansion), sets.sets
+    )
 
 
 def _algebra(layout: Layout) -> Algebra:

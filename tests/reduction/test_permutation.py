@@ -147,3 +147,13 @@ def test_two_large_entangled_factors_in_one_set():
     reduction = qq.reduce(qq.Model(0, [decay], observables, states, [2] * n))
     # ⟨J₊J₋⟩ is (n − k)(k + 1) in each Dicke state, and their cross terms vanish.
     assert solved_values(reduction.model, [0])[0, :, 0] == pytest.approx([6, 9 + 12])
+
+
+def test_a_difference_that_passes_for_rounding_warns_at_times_that_would_show_it():
+    hamiltonian = qq.Z(0) + (1 + 2e-13) * qq.Z(1)
+    states = {"s": qq.ket([0, 1]) + qq.ket([1, 0])}
+    model = qq.Model(hamiltonian, [], {"o": qq.X(0) * qq.X(1) + qq.Y(0) * qq.Y(1)}, states)
+    reduction = qq.reduce(model)
+    assert reduction.leak == pytest.approx(4e-13, rel=0.01, abs=0)
+    with pytest.warns(RuntimeWarning, match="rounding may have moved values"):
+        qq.simulate(reduction.model, [1e12])
