@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..model.model import Model, checked_times
+from ..threads import one_thread
 from .devices import Device
 from .exact import Plan, exact_plan
 from .options import Options
@@ -19,6 +20,7 @@ from .trotter import Trotter
 _QUICK = 400
 """An exact circuit estimated at up to this many gates is built at once: structure may lower it."""
 _LABELLED = "trotter, with the block in classical bits"
+_UNBUILT = "Unreduced, an exact circuit is estimated at {:,} gates. --no-reduce builds it."
 _CHAIN = (
     "The model is a classical Markov chain. Its circuits only sample a distribution, which needs "
     "no quantum computer."
@@ -58,32 +60,47 @@ def compile(
     options = device.narrowed(options) if device else options
     program = cheapest_program(model, checked_times(times, model.times), options)
     assert program is not None
-    return device.program(program) if device else program
+    return device.program(program, max_qubits) if device else program
 
 
+@one_thread()
 def cheapest_program(
-    model: Model, times: Array, options: Options, ceiling: float = inf, twin: Model | None = None
+    model: Model,
+    times: Array,
+    options: Options,
+    ceiling: float = inf,
+    twin: Model | None = None,
+    rival: Callable[[], float] = lambda: inf,
 ) -> Program | None:
     """The cheapest program. It may be None if that is no cheaper than `ceiling`.
 
-    `twin` is a model with the same expectation values that is quicker to solve.
+    `twin` is a model with the same expectation values that is quicker to solve. `rival` gives about
+    the gates of a program that this one is only compared with. A large exact circuit that cannot
+    beat it is not built if there is a product formula to show instead.
     """
     limits.CIRCUITS.check(len(set(times)) * len(model.states), "Ask for fewer times or states.")
     found: list[Program] = []
     refusals: list[tuple[str, str]] = []
+    notes = [_CHAIN] * (len(model.blocks) == model.levels > 1)
     plan: Plan | None = None
 
     def bar() -> float:
         return min([ceiling, *(program.two_qubit_gates for program in found)])
 
+    def is_idle(plan: Plan) -> bool:
+        return plan.estimate > _QUICK and plan.estimate > 1.2 * rival()
+
     def exact(most: float) -> None:
         nonlocal plan
         if (plan := plan or exact_plan(model, times, options, most)) and plan.estimate <= most:
-            keep(plan.build())
+            if not found or not is_idle(plan):
+                keep(plan.build())
+            elif plan.estimate < bar():
+                notes.append(_UNBUILT.format(plan.estimate))
 
     def trotter(labelled: bool) -> None:
         search = Trotter(model, times, options, twin or model, labelled)
-        most = min(bar(), plan.estimate if plan and options.resets else inf)
+        most = min(bar(), plan.estimate if plan and options.resets and not is_idle(plan) else inf)
         # A tie is worth finding if it saves qubits.
         if program := search.program(most + bool(most)):
             keep(program)
@@ -99,7 +116,7 @@ def cheapest_program(
         ("exact", lambda: exact(min(_QUICK, 3 * ceiling + 20))),
         *[(_LABELLED, lambda: trotter(True))] * has_labels,
         ("trotter", lambda: trotter(False)),
-        ("exact", lambda: exact(1.2 * bar())),
+        ("exact", lambda: exact(min(1.2 * bar(), bar() + _QUICK))),
     ]
     for name, attempt in stages[len(options.methods) == 1 :]:
         done = any(program.method == name == "exact" for program in found) or name in dict(refusals)
@@ -114,6 +131,4 @@ def cheapest_program(
         reasons = "".join(f"\n  {name}: {reason}" for name, reason in refusals)
         raise LimitError(f"no method can compile this model.{reasons}")
     best = min(found, key=lambda program: (program.two_qubit_gates, program.qubits))
-    if len(model.blocks) == model.levels > 1:
-        return replace(best, notes=(*best.notes, _CHAIN))
-    return best
+    return replace(best, notes=(*best.notes, *notes)) if notes else best

@@ -8,17 +8,18 @@ from functools import cache, cached_property
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ForLoopOp
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
+from qiskit.transpiler import CouplingMap, Target
 
 from .. import limits
 from ..errors import InputError, LimitError, suggestion
+from ..model.operators import whole_number
 from ..synthesis import count
 from ..synthesis.counting import duration
 from .circuits import unrolled, used_qubits
 from .options import Options
 from .program import Draft, Program
+from .routing import confined, connected, pass_manager, with_fresh_blocks
 
 _GENERIC = "generic"
 _TICKS = 10**15
@@ -33,6 +34,7 @@ class Device:
 
     @classmethod
     def of(cls, backend: Any, seed: int) -> Device:
+        seed = whole_number(seed, "seed")
         if isinstance(backend, str):
             return cls(backend, _named(backend).target, seed)
         target = backend if isinstance(backend, Target) else getattr(backend, "target", None)
@@ -60,14 +62,19 @@ class Device:
         most = min(budgets, default=None)
         return replace(options, max_qubits=most, resets="reset" in names, limited_by=limited)
 
-    def program(self, program: Program) -> DeviceProgram:
+    def program(self, program: Program, max_qubits: int | None = None) -> DeviceProgram:
         known = {part.name: getattr(program, part.name) for part in fields(program)}
-        return DeviceProgram(**known, device=self)
+        return DeviceProgram(**known, device=self, max_qubits=max_qubits)
 
-    def routed(self, circuit: QuantumCircuit) -> QuantumCircuit:
+    def routed(self, circuit: QuantumCircuit, max_qubits: int | None) -> QuantumCircuit:
         """Loops stay, so that every step is routed alike and costs can be multiplied."""
         try:
-            return _with_fresh_blocks(self._passes.run(circuit))
+            found = self._passes.run(circuit)
+            if max_qubits and len(used := used_qubits(found)) > max_qubits:
+                # Swaps went through spare qubits, so route again with none.
+                patch = connected(self.target, used, circuit.num_qubits)
+                found = pass_manager(confined(self.target, patch), self.seed, patch).run(circuit)
+            return with_fresh_blocks(found)
         except QiskitError as error:
             raise LimitError(f"{self.name} cannot run these circuits: {error.message}") from None
 
@@ -88,19 +95,7 @@ class Device:
 
     @cached_property
     def _passes(self) -> Any:
-        target = deepcopy(self.target)
-        if "for_loop" not in target.operation_names:
-            target.add_instruction(ForLoopOp, name="for_loop")
-        # Levels 2 and 3 drop small rotations, which are all that a Trotter step has, but they
-        # search harder for a layout.
-        careful, thorough = (
-            generate_preset_pass_manager(
-                level, target=target, seed_transpiler=self.seed, qubits_initially_zero=False
-            )
-            for level in (1, 2)
-        )
-        careful.layout, careful.routing = thorough.layout, thorough.routing
-        return careful
+        return pass_manager(deepcopy(self.target), self.seed)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +103,7 @@ class DeviceProgram(Program):
     """Its circuits act on the device's own qubits, and its costs are in the device's own gates."""
 
     device: Device = field(kw_only=True)
+    max_qubits: int | None = field(kw_only=True)
     _routed: dict[Draft, QuantumCircuit] = field(default_factory=dict, kw_only=True)
 
     @cached_property
@@ -132,26 +128,12 @@ class DeviceProgram(Program):
 
     def _counted(self, draft: Draft) -> QuantumCircuit:
         if draft not in self._routed:
-            self._routed[draft] = self.device.routed(draft.lowered)
+            self._routed[draft] = self.device.routed(draft.lowered, self.max_qubits)
         return self._routed[draft]
 
     def _runnable(self, draft: Draft) -> QuantumCircuit:
         circuit = self._counted(draft)
         return circuit if "for_loop" in self.device.target.operation_names else unrolled(circuit)
-
-
-def _with_fresh_blocks(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Routed blocks keep traces of the wires that Qiskit removed, on which `compose` panics."""
-    for place, step in enumerate(circuit.data):
-        if step.is_control_flow():
-            blocks = []
-            for block in step.operation.blocks:
-                fresh = QuantumCircuit(block.qubits, block.clbits, global_phase=block.global_phase)
-                for inner in block.data:
-                    fresh._append(inner)
-                blocks.append(_with_fresh_blocks(fresh))
-            circuit.data[place] = step.replace(operation=step.operation.replace_blocks(blocks))
-    return circuit
 
 
 def _named(name: str) -> Any:

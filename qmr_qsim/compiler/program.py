@@ -16,6 +16,7 @@ from ..model.model import counted
 from ..progress import announce
 from ..synthesis import Cost, Gates, count, cx_count, to_qiskit
 from ..synthesis.gates import wires_of
+from ..threads import one_thread
 from .estimates import Estimates, Readout, decoded, equal_share, sampled_outcomes, shared_shots
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ class Draft:
 
     @cached_property
     def gates(self) -> Gates:
-        preparation, rest = self.build()
+        with one_thread():
+            preparation, rest = self.build()
         return [*preparation, *rest]
 
     @cached_property

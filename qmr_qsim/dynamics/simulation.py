@@ -18,6 +18,7 @@ from ..files import MARK, as_text_cell, check_replaceable, starts_with, write_at
 from ..model.model import Model, checked_times, counted
 from ..model.outputs import assemble, subsystem_state
 from ..progress import announce
+from ..threads import THREADED_LEVELS, one_thread
 from .liouvillian import Liouvillian
 from .solver import expectations, trajectory
 
@@ -133,7 +134,8 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     warn_of_drift(model.leak + float(np.finfo(float).eps) * generator.norm, distinct[-1])
     states = [state.sparse() for state in model.states.values()]
     observables = [observable.sparse() for observable in model.observables.values()]
-    values = expectations(generator, states, observables, distinct)
+    with one_thread(max(model.blocks) < THREADED_LEVELS):
+        values = expectations(generator, states, observables, distinct)
     return Trajectories(times, named_values(model, values[:, :, order]), model)
 
 

@@ -22,6 +22,7 @@ from ..compiler.estimates import Distribution
 from ..compiler.program import Experiment
 from ..errors import AccuracyError
 from ..progress import announce
+from ..threads import one_thread
 from .operations import (
     Op,
     gate_count,
@@ -38,6 +39,7 @@ SAFE = {"enable_truncation": False, "fusion_enable": False}
 """Aer's truncation and fusion each give wrong values on some of these circuits."""
 _SET_DENSITY = SetDensityMatrix(np.eye(2) / 2)
 _CHUNK = 20_000
+_THREADED_ENTRIES = 2**20
 _IMPOSSIBLE = 1e-18
 _POWERED_QUBITS = {"statevector": 8, "density_matrix": 4}
 
@@ -47,10 +49,14 @@ class Evolution:
 
     def __init__(self, width: int, method: str, noise: Any = None) -> None:
         self.width, self.method = width, method
-        self.simulator = AerSimulator(method=method, noise_model=noise, **SAFE)
-        self.noiseless = noise is None
         self.entries: int = 2**width if method == "statevector" else 4**width
+        threads = int(self.entries < _THREADED_ENTRIES)  # 0 stands for all
+        self.simulator = AerSimulator(
+            method=method, noise_model=noise, max_parallel_threads=threads, **SAFE
+        )
+        self.noiseless = noise is None
 
+    @one_thread()
     def distributions(
         self, circuits: Sequence[tuple[Op, ...]], experiments: Sequence[Experiment]
     ) -> list[Distribution]:

@@ -46,7 +46,6 @@ def run(
     options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
     if shots is not None:
         whole_number(shots, "shots", 1)
-    whole_number(seed, "seed")
     require_outputs(model)
     times = checked_times(times, model.times)
     device = None if backend is None else Device.of(backend, seed)
@@ -57,7 +56,10 @@ def run(
         if other is None and chosen.variant == "reduced":
             other = baseline(model, times, options)
             other = device.program(other) if device else other
-            notes += other.notes
+            if not options.fits(other.qubits):
+                notes.append("The unreduced count ignores the budget of qubits.")
+        if other and chosen.variant == "reduced":
+            notes += [note for note in other.notes if note not in notes]
         if other and other.two_qubit_gates and other.accuracy == "bounded" and other.steps:
             notes.append("Bounded steps are far more than a measurement would find to be enough.")
     except LimitError as refusal:
@@ -85,7 +87,8 @@ def chosen_program(
     if device is None:
         return select(model, times, options, reduced, by, seed)
     chosen = select(model, times, device.narrowed(options), reduced, by, seed)
-    program, other = device.program(chosen.program), chosen.other and device.program(chosen.other)
+    program = device.program(chosen.program, options.max_qubits)
+    other = chosen.other and device.program(chosen.other, options.max_qubits)
     close = chosen.other and chosen.other.two_qubit_gates < program.two_qubit_gates
     if other and close and other.two_qubit_gates < program.two_qubit_gates:
         variant = "full" if chosen.variant == "reduced" else "reduced"

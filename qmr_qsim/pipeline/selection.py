@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 from .. import limits
@@ -19,6 +20,8 @@ from ..reduction.result import Reduction
 
 _CHEAP = 40
 """A reduced program is first sought below this many gates, and then below the unreduced one's."""
+_ANY = 1e18
+"""A ceiling that every program meets. Under any ceiling, finding none is no error."""
 _NO_TURN = 1e-6
 """A coupling that turns by less may be too weak to need a gate."""
 _FLATTENED_LEVELS = 64
@@ -63,26 +66,36 @@ def select(
 
 
 def _cheaper(reduction: Reduction, times: Array, options: Options) -> Selection:
-    small = reduced_program(reduction, times, options, _CHEAP, compact=False)
+    """Each side is sought under a ceiling from the other, so that a clear loser is not built.
+
+    The unreduced steps are found with none, so that they are those of the forced program.
+    """
+    small: Program | None = None
+    sought = 0.0
+
+    def seek(ceiling: float) -> float:
+        nonlocal small, sought
+        if sought < min(ceiling, small.two_qubit_gates if small else inf):
+            small = reduced_program(reduction, times, options, ceiling, compact=False) or small
+            sought = ceiling
+        return small.two_qubit_gates if small else inf
+
     full = refusal = None
     try:
-        if small is None or small.two_qubit_gates >= _couplings(reduction.full, times):
-            full = cheapest_program(reduction.full, times, options, twin=reduction.model)
+        if seek(_CHEAP) >= _couplings(reduction.full, times):
+            rival = partial(seek, _ANY)
+            full = cheapest_program(reduction.full, times, options, inf, reduction.model, rival)
     except LimitError as error:
         refusal = error
-    if small is None or small.two_qubit_gates > _CHEAP:
-        try:
-            bar = full.two_qubit_gates + 1 if full else inf
-            if bar > _CHEAP:
-                small = reduced_program(reduction, times, options, bar, compact=False) or small
-        except LimitError as error:
-            raise LimitError(f"reduced, {error}\nUnreduced, {refusal}") from None
+    try:
+        seek(full.two_qubit_gates + 1 if full else inf)
+    except LimitError as error:
+        raise LimitError(f"reduced, {error}\nUnreduced, {refusal}") from None
     if small and (full is None or _price(small) <= _price(full)):
-        why = (
-            "the unreduced model cannot be compiled"
-            if refusal
-            else "no other takes fewer two-qubit gates"
-        )
+        why = "no other takes fewer two-qubit gates"
+        if refusal:
+            within = f" on {counted(options.max_qubits, 'qubit')}" if options.max_qubits else ""
+            why = f"the unreduced model cannot be compiled{within}"
         return Selection(small, "reduced", f"Reduced, since {why}.", reduction, full)
     assert full is not None
     why = "Unreduced, since reduction loses the local terms and would take more two-qubit gates."
@@ -111,7 +124,8 @@ def baseline(model: Model, times: Array, options: Options) -> Program:
     options = replace(options, max_qubits=None, resets=True)
     for allowed in (options, replace(options, method="auto", extrapolate=False)):
         with suppress(LimitError):
-            return full_program(model, times, allowed)
+            if program := cheapest_program(model, times, allowed, rival=lambda: 0):
+                return program
     blank = derived(model, states={"zeros": place(ket([0] * len(model.dims)), model.dims)})
     note = "The unreduced count leaves out the initial state, which is too large to prepare."
     return replace(full_program(blank, times, allowed), notes=(note,))

@@ -10,6 +10,8 @@ from .. import limits
 from ..dynamics.simulation import require_model
 from ..errors import InputError, LimitError
 from ..model.model import Model, counted
+from ..model.operators import whole_number
+from ..threads import THREADED_LEVELS, one_thread
 from .excitations import excitations
 from .expansion import Expansion
 from .pauli import Reach, pauli_frame
@@ -37,9 +39,16 @@ def reduce(model: Model, by: str = "both", *, seed: int = 0) -> Reduction:
     """
     require_model(model)
     sides = _sides(model, by)
-    search = Search(model, np.random.default_rng(seed))
-    while search.advance(_structural(search.model, sides)):
-        pass
+    search = Search(model, np.random.default_rng(whole_number(seed, "seed")))
+    with one_thread():
+        while search.advance(_structural(search.model, sides)):
+            pass
+    with one_thread(max(search.model.blocks) < THREADED_LEVELS):
+        return _finished(model, search, sides)
+
+
+def _finished(model: Model, search: Search, sides: tuple[str, ...]) -> Reduction:
+    """Go on with the passes that need matrices."""
     if len(search.model.dims) > 1 and search.model.levels > _MATRIX_LEVELS:
         search.doubts["numerical"] = f"{counted(search.model.levels, 'level')} are too many"
     else:

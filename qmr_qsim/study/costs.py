@@ -27,7 +27,7 @@ def costs(setup: Setup, point: Point) -> Row:
         logical, notes = chosen.program, [chosen.reason] * (chosen.variant != "reduced")
     else:
         logical, notes = _full(model, times, options, on_device=device is not None)
-    program = device.program(logical) if device else logical
+    program = device.program(logical, point.options.max_qubits) if device else logical
     precision = setup.precision or options.error
     shots = shots_for(program._drafts, precision)
     # Routing can leave a site that no gate touches out of the qubits in use.

@@ -10,6 +10,7 @@ import qmr_qsim as qq
 from qmr_qsim.compiler.circuits import unrolled
 from qmr_qsim.compiler.devices import Device
 from qmr_qsim.execution.aer import execute
+from tests.oracles import exact_values, example
 
 
 def bare(qubits, *gates):
@@ -81,3 +82,16 @@ def test_names_of_devices(mixed, monkeypatch):
     with pytest.raises(qq.InputError, match="the extra 'ibm'"):
         qq.compile(mixed, [1], backend="fake_torino")
     assert 1e-4 < qq.run(mixed, [1], backend="generic").device_error < 0.2
+
+
+@pytest.mark.parametrize("backend", ["generic", "fake_torino"])
+@pytest.mark.parametrize("steps", [None, 4])
+def test_routing_keeps_to_the_budget_of_qubits(backend, steps):
+    full = example("tavis_cummings")
+    options = {"backend": backend, "steps": steps, "error": 0.05, "max_qubits": 5 if steps else 4}
+    program = qq.compile(qq.reduce(full).model, [2.0], **options)
+    for circuit in program.circuits:
+        assert len({q for step in circuit.data for q in step.qubits}) <= options["max_qubits"]
+    assert execute(program, None, 0).expectations["two_photons"]["photons"] == pytest.approx(
+        exact_values(full, [2.0])[0, 0], abs=0.05
+    )

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import qmr_qsim as qq
+from qmr_qsim.compiler.choice import cheapest_program
 from qmr_qsim.compiler.options import Options
 from qmr_qsim.pipeline.selection import select
 from tests import replay
 from tests.compiler.cases import aer_error
-from tests.oracles import example
+from tests.oracles import example, gaussian, hermitian
 
 
 def chosen(model, times=None, reduce=None, **options):
@@ -126,3 +127,13 @@ def test_a_qubit_budget_can_make_the_dearer_program_the_choice():
     assert tight.program.qubits <= 4
     with pytest.raises(qq.LimitError, match="max_qubits is 2"):
         chosen(model, [0.5], max_qubits=2)
+
+
+def test_a_large_exact_circuit_that_cannot_win_is_only_estimated():
+    rng = np.random.default_rng(0)
+    jumps = [qq.matrix(gaussian(rng, 2, 2) / 30, k) for k in range(3)]
+    hamiltonian = sum(qq.matrix(hermitian(rng, 4), k, k + 1) for k in range(2))
+    model = qq.Model(hamiltonian, jumps, {"z": qq.Z(0)}, {"s": qq.ket([0] * 3)}, [2] * 3)
+    program = cheapest_program(model, np.array([40.0]), Options(error=1e-5), rival=lambda: 10)
+    assert program.method == "trotter"
+    assert "an exact circuit is estimated at" in program.notes[0]
