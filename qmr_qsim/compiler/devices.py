@@ -66,7 +66,7 @@ class Device:
         known = {part.name: getattr(program, part.name) for part in fields(program)}
         return DeviceProgram(**known, device=self, max_qubits=max_qubits)
 
-    def routed(self, circuit: QuantumCircuit, max_qubits: int | None) -> QuantumCircuit:
+    def routed(self, circuit: QuantumCircuit, max_qubits: int | None = None) -> QuantumCircuit:
         """Loops stay, so that every step is routed alike and costs can be multiplied."""
         try:
             found = self._passes.run(circuit)

@@ -35,6 +35,10 @@ class Worker:
         with self._lock:
             if self._stopped:
                 return unfinished("crashed", "the study was stopped.")
+            if self._running and setup.t_precision:
+                # Qiskit's gridsynth keeps state, so its counts would depend on earlier points.
+                self._running[0].kill()
+                self._running[0].wait()
             if self._running and self._running[0].poll() is not None:
                 self._release()
             process, log = self._running = self._running or _started()

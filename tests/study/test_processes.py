@@ -155,3 +155,9 @@ def test_a_worker_of_another_version_counts_nothing(model, monkeypatch):
     monkeypatch.setattr(running, "versions", lambda: "qmr_qsim 0.0")
     rows = qq.resources(model).rows
     assert all(row["status"] == "crashed" and "not qmr_qsim 0.0" in row["reason"] for row in rows)
+
+
+def test_t_counts_do_not_depend_on_the_order_of_the_points(model):
+    settings = {"t_precision": 1e-2, "steps": 3, "workers": 1}
+    forth, back = (qq.resources(model, {"g": g}, **settings).rows for g in ([1, 1.125], [1.125, 1]))
+    assert [row["t_count"] for row in forth] == [row["t_count"] for row in back[2:] + back[:2]]
