@@ -34,6 +34,8 @@ _MARGIN = 0.995
 """The share of the error that may be spent. The rest covers rounding."""
 _COARSE = 2.0
 """A step in which some factor turns by more than this is outside the range of its series."""
+_SAVING = 2.5
+"""About how many times fewer steps second order takes, at usual errors."""
 _JOINTLY_SIMPLIFIED = 3000
 
 
@@ -163,7 +165,8 @@ class Trotter:
 
         best, unmeasured, unit = None, False, 1 + self.options.extrapolate
         # The likeliest winner goes first, since it may use up the budget.
-        for recipe in sorted(self._recipes(True, orders), key=lambda r: r.rough_cost / r.order**2):
+        recipes = self._recipes(True, orders)
+        for recipe in sorted(recipes, key=lambda r: r.rough_cost / _SAVING ** (r.order - 1)):
             if recipe.is_dearer_than(ceiling):
                 continue
             # The first and last steps may differ a little from the rest.
