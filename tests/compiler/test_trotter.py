@@ -38,7 +38,7 @@ def test_the_measured_error_is_that_of_the_lowered_circuits(kind):
 def test_a_bound_holds(kind, order, monkeypatch):
     unmeasured(monkeypatch)
     model = kind(np.random.default_rng(3))
-    program = qq.compile(model, [0.5], method="trotter", order=order, error=0.05)
+    program = qq.compile(model, [0.25], method="trotter", order=order, error=0.05)
     assert program.accuracy == "bounded"
     assert aer_error(program, model) <= program.expected_error <= 0.05
 

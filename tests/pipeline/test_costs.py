@@ -114,7 +114,7 @@ def test_the_sites_of_a_chain_can_come_in_any_order(tmp_path):
 )
 def test_the_default_is_the_cheaper_of_the_two(name, changes, variant):
     model = example(name, **changes)
-    default, full = chosen(model), chosen(model, reduce=False)
+    default, full = chosen(model, [1.0]), chosen(model, [1.0], reduce=False)
     assert default.variant == variant
     assert default.program.two_qubit_gates <= full.program.two_qubit_gates
     assert aer_error(default.program, model) <= 0.01

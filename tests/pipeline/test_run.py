@@ -72,7 +72,8 @@ def test_a_large_model_with_no_structure_is_refused_but_compiles_unreduced():
 
 def test_shots_are_seeded_and_give_error_bars():
     model = example("central_spin", N=3)
-    first, again, other = (qq.run(model, shots=400, seed=s, reduce=True) for s in (1, 1, 2))
+    program = qq.compile(qq.reduce(model).model)
+    first, again, other = (qq.validate(program, model, shots=400, seed=s) for s in (1, 1, 2))
     assert first.max_error == again.max_error != other.max_error
     assert first.passed and first.max_error > first.program.error
     assert 0.01 < first.estimates.standard_errors["w"]["z"][2] < 0.06
