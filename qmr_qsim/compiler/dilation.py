@@ -45,13 +45,6 @@ class Dilation:
             return instrument_cost(self.register, len(self.outcomes))
         return isometry_cost(self.inputs, self.register)
 
-    @property
-    def total(self) -> int:
-        """About the CX gates on all its branches together."""
-        if self.dynamic:
-            return 2 * len(self.outcomes) * isometry_cost(self.register, self.register)
-        return self.estimate
-
     def between(self, start: Array, ends: Mapping[int, Array]) -> "Dilation":
         """The same channel from the basis `start` to a basis of each block."""
         turned = [

@@ -1,6 +1,6 @@
 """The exact method: each time's whole channel as one Stinespring dilation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
@@ -26,7 +26,6 @@ from .weights import DROPPED_SHARE, heavy, span
 
 _MARGIN = 0.98
 """The share of the error that may be spent. The rest covers rounding."""
-_FEWER = "Ask for fewer times, or use the method trotter."
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> 
     for dilation in everything:
         size = (dilation.inputs + dilation.register + 1) // 2
         limits.SYNTHESIS_QUBITS.check(size, "Use the method trotter.")
-    limits.BRANCH_GATES.check(sum(d.total for d in everything if d.dynamic), _FEWER)
+    _check_branches((d.register, len(d.outcomes)) for d in everything if d.dynamic)
 
     def drafts() -> Iterator[Draft]:
         whole = {name: observable.sparse() for name, observable in model.observables.items()}
@@ -104,6 +103,12 @@ def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> 
         )
 
     return Plan(max(dilation.estimate for dilation in everything), build)
+
+
+def _check_branches(instruments: Iterable[tuple[int, int]]) -> None:
+    """Each has so many qubits and outcomes, and about two unitaries for each outcome."""
+    total = sum(2 * outcomes * isometry_cost(qubits, qubits) for qubits, outcomes in instruments)
+    limits.BRANCH_GATES.check(total, "Ask for fewer times, or use the method trotter.")
 
 
 def _eigenstates(
@@ -150,7 +155,7 @@ def _on_sites(model: Model, times: Array, options: Options, ceiling: float) -> P
         options.check_qubits(n + extra)
         limits.SYNTHESIS_QUBITS.check(n + (extra + 1) // 2, "Use the method trotter.")
     if options.dynamic:
-        limits.BRANCH_GATES.check(2 * sum(map(len, kraus.values())) * isometry_cost(n, n), _FEWER)
+        _check_branches((n, len(outcomes)) for outcomes in kraus.values())
     rank = max(map(len, kraus.values()))
     dynamics = cache(lambda time: _site_dilation(kraus[time], registers, options.dynamic))
 

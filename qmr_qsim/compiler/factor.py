@@ -81,3 +81,8 @@ def chained(turns: Iterable[Turn]) -> Iterator[Gates]:
         frame = factor.frame
     if frame:
         yield inverse(entering(frame))
+
+
+def gates_of(turns: Iterable[Turn]) -> Gates:
+    """All that `chained` gives, as one list."""
+    return [gate for gates in chained(turns) for gate in gates]

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from math import floor
 
 from ..synthesis import Gates, Loop, cx_count, simplify
-from .factor import Factor, Turn, chained, frame_cost
+from .factor import Factor, Turn, chained, frame_cost, gates_of
 
 _WHOLE = 1e-9
 """A time within this share of a step from a whole number of steps is that number."""
@@ -112,7 +112,7 @@ class Formula:
         yield from ((factor, (step + following) / 2, direction) for factor in self.outer)
 
     def _joined(self, turns: tuple[Turn, ...]) -> Gates:
-        return self.finish(simplify([gate for gates in chained(turns) for gate in gates]))
+        return self.finish(simplify(gates_of(turns)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from ..model.terms import Terms
 from ..synthesis import Gates
 from ..synthesis.feed_forward import selected, written
 from ..synthesis.gates import wires_of
-from .factor import Factor, chained
+from .factor import Factor, gates_of
 from .families import Family, Rehearsed
 from .hops import hop_factor
 from .jumps import jump_factors
@@ -152,7 +152,7 @@ class LabelledFamily(Family):
         present = {k: factor for k, factor in cases.items() if factor}
 
         def gates(duration: float, direction: int) -> Gates:
-            arms = {k: _alone(factor, duration, direction) for k, factor in present.items()}
+            arms = {k: gates_of([(factor, duration, direction)]) for k, factor in present.items()}
             return selected(self.label, {k: arms.get(k, []) for k in range(self.count)})
 
         factors: Sequence[Factor] = list(present.values())
@@ -162,7 +162,3 @@ class LabelledFamily(Family):
         defect = max(f.defect[0] / f.norm ** (f.defect[1] - power) for f in factors)
         sweeps = any(factor.sweeps for factor in factors)
         return Factor(tuple(range(self.qubits)), gates, norm, defect=(defect, power), sweeps=sweeps)
-
-
-def _alone(factor: Factor, duration: float, direction: int) -> Gates:
-    return [gate for gates in chained([(factor, duration, direction)]) for gate in gates]

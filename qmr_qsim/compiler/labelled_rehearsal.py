@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, adjoint, largest, qubits_for
 from ..synthesis import CX, Branch, Gate, Measure, Reset, Single
 from ..synthesis.gates import apply, wires_of
-from .factor import Turn, chained
+from .factor import Turn, gates_of
 from .formula import Formula, Stride
 from .rehearsal import IMPOSSIBLE, OVERHEAD, Budget, marched
 
@@ -55,7 +55,7 @@ class LabelledRehearsal:
         return state
 
     def _stage(self, turn: Turn) -> _Stage:
-        gates = [gate for part in chained([turn]) for gate in part]
+        gates = gates_of([turn])
         size, places, stage = len(self.used[0]), list(enumerate(reversed(self.label))), []
         ancillas = max(0, max(wires_of(gates)[0], default=0) + 1 - qubits_for(size))
         columns = np.kron(np.eye(size), np.eye(1 << ancillas, 1))

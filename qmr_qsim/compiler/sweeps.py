@@ -7,7 +7,7 @@ import numpy as np
 
 from ..synthesis import Gates, Reset, Single, unitary
 from ..synthesis.gates import ry
-from .factor import Factor, Turn, chained
+from .factor import Factor, Turn, gates_of
 
 _PULSES = (-0.9062238253843913, 1.283097420196457, 0.7915036754390306, 0.5929571023130014)
 _MIXES = (0.05568070177631235, 1.914240074480233, 1.0849315069310543)
@@ -23,7 +23,7 @@ def sweep_factor(pieces: Sequence[Factor], ancilla: int, order: int) -> Factor:
     size = sum(piece.norm for piece in pieces) / 2
 
     def pulse(angle: float, direction: int) -> Gates:
-        return [gate for gates in chained(_turns(pieces, angle, direction)) for gate in gates]
+        return gates_of(_turns(pieces, angle, direction))
 
     def first_order(duration: float, direction: int) -> Gates:
         return [*pulse(sqrt(duration), direction), Reset(ancilla)]
@@ -62,8 +62,7 @@ def kick_factor(pieces: Sequence[Factor], ancilla: int, order: int, axes: dict[i
     biases, strength = ([0.0], 1.0) if order == 1 else ([3**-0.5, -(3**-0.5)], sqrt(0.75))
 
     def gates(duration: float, _: int) -> Gates:
-        turns = [(piece, strength * sqrt(duration), 1) for piece in pieces]
-        kick = [gate for gates in chained(turns) for gate in gates]
+        kick = gates_of(_turns(pieces, strength * sqrt(duration), 1))
         coins = (Single(ancilla, ry(asin(bias))) for bias in biases)
         return [gate for coin in coins for gate in (coin, *kick, Reset(ancilla))]
 
