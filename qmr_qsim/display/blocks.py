@@ -6,6 +6,7 @@ from matplotlib.patches import Rectangle
 
 from .. import limits
 from ..model.model import Model, block_slices
+from .labels import literal
 
 
 def plot_blocks(model: Model) -> Figure:
@@ -22,6 +23,6 @@ def plot_blocks(model: Model) -> Figure:
         for part in block_slices(model.blocks)[:200]:
             corner, side = (part.start - 0.5,) * 2, part.stop - part.start
             axes.add_patch(Rectangle((corner[0], corner[1]), side, side, fill=False, color="0.4"))
-        axes.set(xticks=[], yticks=[], title=name.replace("$", r"\$"))
+        axes.set(xticks=[], yticks=[], title=literal(name))
     figure.suptitle("Sizes of entries in the block basis")
     return figure

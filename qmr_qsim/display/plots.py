@@ -11,6 +11,7 @@ from ..dynamics.simulation import Series, Trajectories, simulate
 from ..errors import InputError
 from ..pipeline.report import Report
 from ..study.result import Study
+from .labels import literal
 from .studies import plot_study
 
 _CURVE_POINTS = 161
@@ -39,14 +40,14 @@ def plot(result: Report | Series | Study) -> Figure:
         for k, name in enumerate(names[:_MOST_CURVES]):
             for layer, _, style in layers:
                 _draw(axes, layer, state, name, color=f"C{k}", **style)
-        axes.set(xlabel="time", ylabel="expectation value", title=_literal(state))
+        axes.set(xlabel="time", ylabel="expectation value", title=literal(state))
     for axes in grid[panels:]:
         axes.remove()
-    keys = [(_literal(name), {"color": f"C{k}"}) for k, name in enumerate(names[:_MOST_CURVES])]
+    keys = [(literal(name), {"color": f"C{k}"}) for k, name in enumerate(names[:_MOST_CURVES])]
     keys += [(label, {"color": "0.3", **style}) for _, label, style in layers if len(layers) > 1]
     handles = [grid[0].plot([], [], **style)[0] for _, style in keys]
     figure.legend(handles, [label for label, _ in keys], loc="outside right center", frameon=False)
-    title = _literal(series.model.title) if isinstance(series, Trajectories) else ""
+    title = literal(series.model.title) if isinstance(series, Trajectories) else ""
     if len(states) > panels or len(names) > _MOST_CURVES:
         title += f" (first {min(len(names), _MOST_CURVES)} observables of {panels} states)"
     figure.suptitle(title.strip())
@@ -78,8 +79,3 @@ def _draw(axes: Any, series: Series, state: str, name: str, **style: Any) -> Non
     if bars is not None:
         style |= {"markersize": 3, "capsize": 4}  # so that the marker does not hide them
     axes.errorbar(series.times[order], series.expectations[state][name][order], bars, **style)
-
-
-def _literal(text: str) -> str:
-    """A user's text, safe from being read as a formula."""
-    return text.replace("$", r"\$")

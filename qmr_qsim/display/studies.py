@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ..errors import InputError
 from ..study.columns import Row
 from ..study.result import Study
+from .labels import literal
 
 _PANELS = {
     "two_qubit_gates": "two-qubit gates",
@@ -45,17 +46,17 @@ def plot_study(study: Study) -> Figure:
         for variant, rows in variants.items():
             colour = f"C{number if others else int(variant == 'full')}"
             style: dict[str, Any] = {"color": colour, "marker": _MARKERS[variant]}
-            keys.append(Line2D([], [], label=_literal(f"{variant} {setting}".strip()), **style))
+            keys.append(Line2D([], [], label=literal(f"{variant} {setting}".strip()), **style))
             rows.sort(key=lambda row: place[row[along]])
             for axes, name in zip(grid, panels, strict=True):
                 _draw(axes, [(place[row[along]], row) for row in rows], name, numeric, style)
     for axes, name in zip(grid, panels, strict=True):
-        axes.set(xlabel=_literal(along), ylabel=_PANELS[name])
+        axes.set(xlabel=literal(along), ylabel=_PANELS[name])
         _scale(axes, "y", [row[name] for row in done if row[name] is not None])
         if numeric:
             _scale(axes, "x", values)
         else:
-            axes.set_xticks(range(len(values)), [_literal(str(value)) for value in values])
+            axes.set_xticks(range(len(values)), [literal(str(value)) for value in values])
             axes.set_xlim(-0.5, len(values) - 0.5)
     bases = {row["steps_basis"] for row in done}
     if bases - {"bounded"}:
@@ -68,7 +69,7 @@ def plot_study(study: Study) -> Figure:
     remarks = [f"on {done[0]['backend']}"] * bool(done[0]["backend"])
     remarks += [f"{len(study.rows) - len(done)} rows failed"] * (len(done) < len(study.rows))
     remarks += [f"first {_MOST_SETTINGS} settings"] * (len(curves) > _MOST_SETTINGS)
-    figure.suptitle(_literal("; ".join(filter(None, [study.title, *remarks]))))
+    figure.suptitle(literal("; ".join(filter(None, [study.title, *remarks]))))
     return figure
 
 
@@ -100,7 +101,3 @@ def _scale(axes: Any, axis: str, values: list[float]) -> None:
         getattr(axes, f"{axis}axis").set_major_locator(MaxNLocator(integer=True))
     if axis == "y":
         axes.set_ylim(0, 1.08 * max(values) or 1)
-
-
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")
