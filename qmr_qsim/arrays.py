@@ -16,6 +16,9 @@ Matrix: TypeAlias = Any
 ROUNDING = 1e-14
 """A sum this small beside the sizes of its parts is a cancellation, and counts as zero."""
 
+_DOMINANT = 16
+"""A multiple of the identity this many times larger than the rest would distort its size."""
+
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
@@ -42,6 +45,20 @@ def frobenius(matrix: Matrix) -> float:
 def largest(matrix: Matrix) -> float:
     """The largest modulus of an entry."""
     return float(np.abs(matrix.data if sparse.issparse(matrix) else matrix).max(initial=0))
+
+
+def split_offset(matrix: Matrix) -> tuple[complex, Matrix]:
+    """c and A − c·1 if a multiple of the identity dominates A, and otherwise 0 and A.
+
+    c is a diagonal entry. The others are close to it, so that the subtraction is exact.
+    """
+    diagonal = matrix.diagonal()
+    offset = complex(diagonal[0])
+    if _DOMINANT * largest(diagonal - offset) >= abs(offset):
+        return 0, matrix
+    size = len(diagonal)
+    rest = matrix - offset * (identity(size) if sparse.issparse(matrix) else np.eye(size))
+    return (offset, rest) if _DOMINANT * largest(rest) < abs(offset) else (0, matrix)
 
 
 def compact(matrix: Matrix) -> Matrix:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import PAULIS, Matrix, adjoint, compact, csr, dense
+from ..arrays import PAULIS, Matrix, adjoint, compact, csr, dense, split_offset
 from ..errors import InputError
 
 SHARED_LEVELS = 16
@@ -31,6 +31,11 @@ class Local:
     @cached_property
     def adjoint(self) -> Local:
         return Local(adjoint(self.matrix), self.dims)
+
+    @cached_property
+    def offset(self) -> complex:
+        """The multiple of the identity that dominates it, or 0."""
+        return split_offset(self.matrix)[0]
 
 
 Symbol: TypeAlias = str | tuple[int, int] | Local
@@ -80,6 +85,8 @@ def normalised(matrix: Matrix) -> tuple[complex, Local | None]:
     scale = complex(array.flat[np.argmax(np.abs(array))])
     if not scale or np.array_equal(array, scale * np.eye(size)):
         return scale, None
+    if split_offset(array)[0]:  # dividing would round away what stands beside the offset
+        return 1, _shared((array + 0.0).tobytes(), size)
     return scale, _shared((array / scale + 0.0).tobytes(), size)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import PAULIS, ROUNDING, Matrix, Sparse, largest
+from ..arrays import PAULIS, ROUNDING, Matrix, Sparse, largest, split_offset
 from .local import SHARED_LEVELS, Local, symbol_matrix
 from .operators import collect
 
@@ -76,6 +76,9 @@ def expand(terms: Mapping[tuple[_Factor, ...], complex], dims: tuple[int, ...]) 
 def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) -> Strings:
     """Expand a matrix on `sites`, one site at a time, so that a sparse one stays small."""
     shape = [dims[site] for site in sites]
+    offset, rest = split_offset(local.matrix)
+    if offset:
+        return collect([((), offset), *matrix_strings(Local(rest), sites, dims).items()])
     entries = local.entries
     rows, columns = np.unravel_index(entries.row, shape), np.unravel_index(entries.col, shape)
     squares = [d * d for d in shape]

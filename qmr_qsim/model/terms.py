@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache, reduce
+from itertools import product as choices
 from math import prod
 from typing import Any, TypeAlias, cast
 
@@ -12,7 +13,17 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Array, Matrix, Sparse, cancelling_sum, compact, csr, dense, largest
+from ..arrays import (
+    Array,
+    Matrix,
+    Sparse,
+    cancelling_sum,
+    compact,
+    csr,
+    dense,
+    largest,
+    split_offset,
+)
 from ..errors import InputError, located
 from .foreign import check_dims
 from .local import SHARED_LEVELS, Local, Symbol, normalised, symbol_matrix
@@ -24,6 +35,10 @@ Term: TypeAlias = tuple[tuple[tuple[int, ...], Local], ...]
 
 _HERMITIAN = 1e-10
 """A − A† this small beside A is rounding in how the user computed A."""
+
+
+_EXPANDED_OFFSETS = 8
+"""A product of more factors than this, each near the identity, is not multiplied out."""
 
 
 class Terms(Operator):
@@ -80,6 +95,27 @@ class Terms(Operator):
             groups.setdefault(support(term), {})[term] = value
         return {sites: Terms(terms, self.dims) for sites, terms in groups.items()}
 
+    def without_offset(self) -> tuple[complex, Terms]:
+        """c and A − c·1, where no multiple of the identity dominates A − c·1.
+
+        That need not be traceless: terms that hide no offset stay as they are.
+        """
+        pieces = []
+        for sites, group in self.by_support().items():
+            terms = [p for pair in group.products.items() for p in _offsets_apart(*pair)]
+            local = {t: v for t, v in collect(terms).items() if len(t) == 1 and t[0][0] == sites}
+            diagonal = sum(v * t[0][1].matrix.diagonal() for t, v in local.items())
+            # Such as c|0⟩⟨0| + c|1⟩⟨1|, where no term alone shows the offset.
+            if len(local) > 1 and np.all(diagonal):
+                whole = Local(Terms(local, self.dims).on(sites))
+                if whole.offset:
+                    terms = [pair for pair in terms if pair[0] not in local]
+                    terms += _offsets_apart(((sites, whole),), 1)
+            pieces += terms
+        rest = collect(pieces)
+        offset = complex(rest.pop((), 0))
+        return offset, self if rest == self.products else Terms(rest, self.dims)
+
     def is_hermitian(self) -> bool:
         if len(self.dims) == 1:
             matrix = self.on([0])
@@ -108,6 +144,23 @@ class Terms(Operator):
 
 def support(term: Term) -> tuple[int, ...]:
     return tuple(sorted(site for sites, _ in term for site in sites))
+
+
+def _offsets_apart(term: Term, value: complex) -> list[tuple[Term, complex]]:
+    """The term multiplied out, with each factor that an offset dominates written as c + A."""
+    if not 0 < sum(bool(local.offset) for _, local in term) <= _EXPANDED_OFFSETS:
+        return [(term, value)]
+    options: list[list[tuple[Term, complex]]] = []
+    for sites, local in term:
+        offset, rest = split_offset(local.matrix)
+        scale, varying = normalised(rest) if offset else (1, local)
+        options.append([((), offset)] if offset else [])
+        if varying is not None and largest(rest):
+            options[-1].append((((sites, varying),), scale))
+    return [
+        (sum((factor for factor, _ in choice), ()), value * prod(scale for _, scale in choice))
+        for choice in choices(*options)
+    ]
 
 
 def bind(value: Any, dims: tuple[int, ...], *, split: bool = True) -> Terms:
