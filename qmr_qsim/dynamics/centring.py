@@ -10,13 +10,15 @@ from .entries import Entries
 
 _MOST = 0.9
 """An offset is taken out of a jump only if it is this much of it, as that may fill its diagonal."""
+_LAST_DIGITS = 1e-15
+"""Energies of a block that differ by this share of their size are equal."""
 
 
 def centred(
     entries: Entries, hamiltonian: Sparse, jumps: Sequence[Sparse]
 ) -> tuple[Sparse, list[Sparse]]:
     """A Hamiltonian and jumps with the same generator."""
-    kept, shifts = [], [hamiltonian]
+    kept, shifts = [], []
     for jump in map(csr, jumps):
         if (offsets := _offsets(entries, jump)).any():
             offset = sparse.diags_array(offsets[entries.labels])
@@ -24,12 +26,16 @@ def centred(
             shifts += [0.5j * offset.conj() @ jump, -0.5j * adjoint(jump) @ offset]
         if jump.count_nonzero():
             kept.append(jump)
-    if len(shifts) > 1:
-        hamiltonian = cancelling_sum(shifts, entries.levels)
+    if shifts:
+        # Shifts that cancel each other must not take a small Hamiltonian with them.
+        shift = cancelling_sum(shifts, entries.levels)
+        hamiltonian = cancelling_sum([hamiltonian, shift], entries.levels)
     diagonal = hamiltonian.diagonal()
-    rest = diagonal - _block_means(entries, diagonal)[entries.labels]
+    # Differences of near numbers are exact, and a mean of large ones is not.
+    rest = diagonal - diagonal[entries.starts[:-1]][entries.labels]
+    rest -= _block_means(entries, rest)[entries.labels]
     spread = np.maximum.reduceat(np.abs(rest), entries.starts[:-1])[entries.labels]
-    rest[spread <= ROUNDING * np.abs(diagonal)] = 0
+    rest[spread <= _LAST_DIGITS * np.abs(diagonal)] = 0
     return csr(hamiltonian - sparse.diags_array(diagonal) + sparse.diags_array(rest)), kept
 
 

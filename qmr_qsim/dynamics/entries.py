@@ -65,6 +65,12 @@ class Entries:
         square[rows, columns] = vector
         return ((1 + 1j) * square + (1 - 1j) * square.T) / 2
 
+    def sparse(self, vector: Array) -> Sparse:
+        values = ((1 + 1j) * vector + (1 - 1j) * vector[self.transposed]) / 2
+        rows, columns = self.places
+        pointers = np.searchsorted(rows, np.arange(self.levels + 1))
+        return sparse.csr_array((values, columns, pointers), shape=(self.levels,) * 2)
+
     def filled(self, matrix: Sparse) -> Array:
         """How many entries a matrix has in the columns of each block."""
         return np.bincount(self.labels[matrix.indices], minlength=len(self.sizes))

@@ -22,9 +22,10 @@ from ..arrays import (
     identity,
 )
 from ..model.blocks import BlockGenerator, Pieces, cut, diagonal_blocks
-from ..model.model import Model
+from ..model.model import Model, derived
 from .centring import centred
 from .entries import Entries
+from .offsets import without_offsets
 
 
 class Liouvillian:
@@ -35,6 +36,7 @@ class Liouvillian:
 
     @classmethod
     def of(cls, model: Model) -> Liouvillian:
+        model, _ = without_offsets(derived(model, observables={}))
         hamiltonian = model.hamiltonian.sparse()
         return cls(model.blocks, hamiltonian, [jump.sparse() for jump in model.jumps])
 

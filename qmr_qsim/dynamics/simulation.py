@@ -20,7 +20,8 @@ from ..model.outputs import assemble, subsystem_state
 from ..progress import announce
 from ..threads import THREADED_LEVELS, one_thread
 from .liouvillian import Liouvillian
-from .solver import expectations, trajectory
+from .offsets import split_dominant, without_offsets
+from .solver import TOO_LARGE, expectations, trajectory
 
 Values = dict[str, dict[str, Array]]
 """One number for each time, by state and then by observable."""
@@ -58,7 +59,10 @@ class Series:
         """Write a CSV file with one row for each time, state and observable."""
         check_replaceable(Path(path), lambda file: starts_with(file, _COLUMNS))
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
+        # Left to itself, the writer quotes no line break but the one that ends its rows.
+        plain = all("".join([s, *names]).isprintable() for s, names in self.expectations.items())
+        quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
+        csv.writer(text, lineterminator="\n", quoting=quoting).writerows(
             (time, as_text_cell(state), as_text_cell(name), value, 1)
             for state, series in self.expectations.items()
             for name, values in series.items()
@@ -91,6 +95,7 @@ class Trajectories(Series):
         For a reduced model this is the reduced state, whose entropy and purity are not those of
         the full state. `Reduction.full_state` rebuilds that, where it can be done.
         """
+        limits.SPARSE_ENTRIES.check(self.model.levels**2, TOO_LARGE)
         limits.SPARSE_ENTRIES.check(self.model.levels**2 * len(self.times), "Ask for fewer times.")
         generator, rows = self._coordinates(state)
         return np.array([generator.entries.matrix(row) for row in rows])
@@ -105,10 +110,12 @@ class Trajectories(Series):
             raise InputError(f"no observable is '{observable}'. {suggestion(observable, known)}")
         generator, rows = self._coordinates(state)
         entries = generator.entries
-        weights = np.equal(*entries.places)
-        if observable is not None:
-            weights = entries.rows([known[observable].sparse()]).toarray()
-        return np.add.reduceat(rows * weights, entries.offsets[:-1], axis=1)
+        weights = np.add.reduceat(rows * np.equal(*entries.places), entries.offsets[:-1], axis=1)
+        if observable is None:
+            return weights
+        offset, rest = split_dominant(known[observable])
+        values = rows * entries.rows([rest.sparse()]).toarray()
+        return np.add.reduceat(values, entries.offsets[:-1], axis=1) + offset.real * weights
 
     def _coordinates(self, state: str) -> tuple[Liouvillian, Array]:
         self._values(state)
@@ -127,15 +134,17 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     """
     require_outputs(model)
     times = checked_times(times, model.times)
-    limits.SPARSE_LEVELS.check(model.levels, "Reduce the model first.")
+    limits.SPARSE_LEVELS.check(model.levels, TOO_LARGE)
     announce(f"Solving {counted(model.levels, 'level')} classically")
     generator = Liouvillian.of(model)
     distinct, order = np.unique(times, return_inverse=True)
     warn_of_drift(model.leak + float(np.finfo(float).eps) * generator.norm, distinct[-1])
     states = [state.sparse() for state in model.states.values()]
-    observables = [observable.sparse() for observable in model.observables.values()]
+    centred, offsets = without_offsets(model)
+    observables = [observable.sparse() for observable in centred.observables.values()]
     with one_thread(max(model.blocks) < THREADED_LEVELS):
         values = expectations(generator, states, observables, distinct)
+    values += np.array([[offsets.get(name, 0)] for name in model.observables])
     return Trajectories(times, named_values(model, values[:, :, order]), model)
 
 
@@ -167,5 +176,5 @@ def require_outputs(model: Model) -> None:
 
 def require_model(model: Model) -> None:
     if not isinstance(model, Model):
-        advice = "Pass its .model." if hasattr(model, "model") else "Use load(…) or Model(…)."
+        advice = "Pass its .model." if hasattr(model, "model") else "Use load(...) or Model(...)."
         raise InputError(f"model: expected a Model, not {type(model).__name__}. {advice}")

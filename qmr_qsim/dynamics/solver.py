@@ -12,6 +12,7 @@ from ..arrays import Array, Sparse, adjoint, dense
 from .liouvillian import Liouvillian
 from .propagation import krylov, propagate
 
+TOO_LARGE = "Reduce the model first. If that is done, only a smaller model will fit."
 _DIAGONALISED = 1500
 """Closed blocks above this size are evolved as kets, if the state has few of them."""
 _BATCH = 64
@@ -52,7 +53,7 @@ def expectations(
         values += _closed(generator.hamiltonian[part, part], cut[0], cut[1], times)
     if (occupied & linked).any():
         inner, levels = generator.within(reachable(flows, occupied & linked))
-        limits.SOLVER_ENTRIES.check(inner.entries.count, "Reduce the model first.")
+        limits.SOLVER_ENTRIES.check(inner.entries.count, TOO_LARGE)
         starts, readout = (
             inner.entries.rows([matrix[levels][:, levels] for matrix in kind])
             for kind in (states, observables)
@@ -66,7 +67,7 @@ def expectations(
 def trajectory(generator: Liouvillian, state: Sparse, times: Array) -> Array:
     """The coordinates of ρ(t), a row for each time. Times increase."""
     count = generator.entries.count
-    limits.SOLVER_ENTRIES.check(count, "Reduce the model first.")
+    limits.SOLVER_ENTRIES.check(count, TOO_LARGE)
     limits.SPARSE_ENTRIES.check(count * len(times), "Ask for fewer times.")
     rows = np.zeros((len(times), count))
     everything = sparse.csr_array(np.ones((1, count)))
@@ -110,7 +111,7 @@ def _closed(
         for k, state in enumerate(states):
             values[k] = _kets(hamiltonian, state, observables, times)
         return values
-    limits.DENSE_LEVELS.check(size, "Reduce the model first.")
+    limits.DENSE_LEVELS.check(size, TOO_LARGE)
     energies, vectors = np.linalg.eigh(dense(hamiltonian))
     phases = np.exp(-1j * np.outer(times, energies))
     rotated = [adjoint(vectors) @ (state @ vectors) for state in states]
@@ -123,10 +124,10 @@ def _closed(
 
 def _kets(hamiltonian: Sparse, state: Sparse, observables: list[Sparse], times: Array) -> Array:
     levels = np.unique(state.indices)
-    limits.DENSE_LEVELS.check(len(levels), "Reduce the model first.")
+    limits.DENSE_LEVELS.check(len(levels), TOO_LARGE)
     weights, vectors = np.linalg.eigh(dense(state[levels][:, levels]))
     heavy = weights > _WEIGHTLESS
-    limits.SOLVER_ENTRIES.check(state.shape[0] * heavy.sum(), "Reduce the model first.")
+    limits.SOLVER_ENTRIES.check(state.shape[0] * heavy.sum(), TOO_LARGE)
     length = abs(hamiltonian).sum(axis=0).max() * times[-1]
     limits.SOLVER_WORK.check(20 * length * hamiltonian.nnz * heavy.sum())
     kets = np.zeros((state.shape[0], heavy.sum()), dtype=complex)

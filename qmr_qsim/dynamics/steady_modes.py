@@ -4,12 +4,14 @@ from math import inf
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import schur
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from .. import limits
 from ..arrays import Array, Sparse
 from ..errors import AccuracyError, LimitError
+from .solver import TOO_LARGE
 
 _ZERO = 1e-13
 """Rates below this share of the fastest are what rounding leaves of 0."""
@@ -29,6 +31,8 @@ _ARNOLDI_TOLERANCE = 1e-12
 """Over twenty fastest periods, this keeps a rate of 0 below `_ZERO`."""
 _REPEATABLE = 1e-4
 """The gap must come out again to this share. Rounding moves a triple eigenvalue by 1e-5."""
+_DISTINCT = 1e-4
+"""Modes from Arnoldi's method that differ by less are one."""
 
 
 class Resolution:
@@ -36,6 +40,11 @@ class Resolution:
 
     def __init__(self, leak: float) -> None:
         self.zero = _ZERO + 10 * leak
+        if _CLEAR * self.zero > 1:
+            raise AccuracyError(
+                "rounding in the reduction is too large beside the rates that are left to settle "
+                "the long-time limit. Write the full model in a rotating frame."
+            )
 
     def nonzero(self, rates: Array) -> Array:
         moving = rates > self.zero
@@ -49,7 +58,8 @@ class Resolution:
     def unresolved(self, rate: float) -> AccuracyError:
         return AccuracyError(
             f"a process is {1 / rate:.0e} times slower than the fastest, which is too near to "
-            "rounding to settle the long-time limit. Use a rotating frame, or leave it out."
+            "rounding to settle the long-time limit. If the fastest is a frequency, use a rotating "
+            "frame. Otherwise simulate to the times that matter."
         )
 
 
@@ -58,9 +68,7 @@ def null_spaces(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array]:
     size = matrix.shape[0]
     if size > _DENSE_NULL and (found := _by_inverse_iteration(matrix, resolution)):
         return found
-    limits.LINEAR_DIMENSION.check(
-        size, f"There are over {_MOST_MODES} steady states. Reduce first."
-    )
+    limits.LINEAR_DIMENSION.check(size, f"There are over {_MOST_MODES} steady states. {TOO_LARGE}")
     left, values, right = np.linalg.svd(matrix.toarray())
     null = ~resolution.nonzero(values)
     return left[:, null], right[null].T
@@ -68,12 +76,13 @@ def null_spaces(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array]:
 
 def _by_inverse_iteration(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array] | None:
     size, rng = matrix.shape[0], np.random.default_rng(0)
-    places = np.argsort(reverse_cuthill_mckee(matrix))
+    # The ordering adds the matrix to its transpose, in which signed entries would cancel.
+    places = np.argsort(reverse_cuthill_mckee(abs(matrix)))
     rows, columns = matrix.nonzero()
     if size * float(np.abs(places[rows] - places[columns]).max()) ** 2 > _BAND_WORK:
         raise LimitError(
             f"{size:,} entries of the density matrix are coupled too widely to solve for the "
-            "steady state. Reduce the model first, or simulate it to a long time."
+            "steady state. Simulate it to a long time, or reduce it if that is not yet done."
         )
     shifted = sparse.csc_array(matrix - _SHIFT * sparse.eye_array(size))
     factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
@@ -94,25 +103,45 @@ def _by_inverse_iteration(matrix: Sparse, resolution: Resolution) -> tuple[Array
     return None
 
 
-def slowest_decay(matrix: Sparse, resolution: Resolution, known: float) -> float:
-    """The least rate of decay above 0, or infinity. Only rates below `known` are checked."""
+def slowest_decay(
+    matrix: Sparse, trace: Array, resolution: Resolution, known: float
+) -> tuple[float, int]:
+    """The least rate of decay above 0, or infinity, and how many modes seem not to decay.
+
+    Only rates below `known` are checked. `trace` marks the populations.
+    """
     size = matrix.shape[0]
     if size > _DENSE_SPECTRUM:
-        if rate := _by_arnoldi(matrix, resolution):
-            return rate
-        limits.LINEAR_DIMENSION.check(size, "Sparse iteration did not find the gap. Reduce first.")
+        if found := _by_arnoldi(matrix.T, resolution):
+            # Modes with one eigenvalue come as one random mixture, which then is not the trace.
+            rate, lasting = found
+            columns = np.column_stack([lasting, trace / (np.linalg.norm(trace) or 1)])
+            return rate, int(np.linalg.matrix_rank(columns, _DISTINCT)) if lasting.size else 0
+        limits.LINEAR_DIMENSION.check(size, f"Sparse iteration did not find the gap. {TOO_LARGE}")
     square = matrix.toarray()
-    rate = resolution.slowest(-np.linalg.eigvals(square).real)
+    rate = resolution.slowest(rates := -np.linalg.eigvals(square).real)
     if rate < known * (1 - _REPEATABLE**2):
         order = np.random.default_rng(0).permutation(size)
         again = resolution.slowest(-np.linalg.eigvals(square.T[order][:, order]).real)
         if not abs(again - rate) <= _REPEATABLE * rate:
             raise AccuracyError("the gap is too sensitive to rounding: two computations disagree.")
-    return rate
+    return rate, int((rates <= resolution.zero).sum())
 
 
-def _by_arnoldi(matrix: Sparse, resolution: Resolution) -> float | None:
-    """The largest eigenvalues of e^(At). Those of A nearest 0 would miss modes that turn fast."""
+def lasting_modes(matrix: Sparse, resolution: Resolution) -> Array:
+    """Columns that span the modes that seem not to decay."""
+    if matrix.shape[0] > _DENSE_SPECTRUM and (found := _by_arnoldi(matrix, resolution)):
+        return found[1]
+    limits.LINEAR_DIMENSION.check(matrix.shape[0], TOO_LARGE)
+    _, vectors, count = schur(matrix.toarray(), sort=lambda real, _: -real <= resolution.zero)
+    return np.asarray(vectors[:, :count])
+
+
+def _by_arnoldi(matrix: Sparse, resolution: Resolution) -> tuple[float, Array] | None:
+    """The slowest rate above 0 and the lasting modes, from the largest eigenvalues of e^(At).
+
+    Those of A nearest 0 would miss modes that turn fast.
+    """
     step, steps, terms = 4 / float(abs(matrix).sum(axis=0).max()), 5, 32
 
     def advance(vector: Array) -> Array:
@@ -132,11 +161,13 @@ def _by_arnoldi(matrix: Sparse, resolution: Resolution) -> float | None:
         if not restarts:
             break
         try:
-            values, _ = eigs(
+            values, modes = eigs(
                 propagator, count, v0=start, ncv=width, maxiter=restarts, tol=_ARNOLDI_TOLERANCE
             )
         except ArpackError:
             break
-        if (rate := resolution.slowest(-np.log(np.abs(values)) / (step * steps))) < inf:
-            return rate
+        rates = -np.log(np.abs(values)) / (step * steps)
+        if (rate := resolution.slowest(rates)) < inf:
+            lasting = modes[:, rates <= resolution.zero]
+            return rate, np.hstack([lasting.real, lasting.imag])
     return None

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
+from scipy.sparse.csgraph import connected_components
 
 from ..algebra.wedderburn import Algebra
 from ..arrays import ROUNDING, Array, Sparse, largest
 from ..dynamics.entries import Entries
 from ..dynamics.liouvillian import Liouvillian, spectral_norm
+from ..dynamics.offsets import term_sizes
 from ..model.model import Model, derived
 from ..model.terms import Terms
 from .step import LEAK
@@ -56,10 +57,7 @@ class Side:
     def size(self, vector: Array) -> float:
         if len(self.entries.sizes) == 1:
             return spectral_norm(self.entries.blocks(vector)[0])
-        rows, columns = self.entries.places
-        values = ((1 + 1j) * vector + (1 - 1j) * vector[self.entries.transposed]) / 2
-        pointers = np.searchsorted(rows, np.arange(self.entries.levels + 1))
-        return spectral_norm(sparse.csr_array((values, columns, pointers)))
+        return spectral_norm(self.entries.sparse(vector))
 
     def mixture(self) -> Array:
         """A random combination of the seeds, of norm 1."""
@@ -138,13 +136,26 @@ def _without_offset(observable: Sparse) -> Sparse:
     return rest if largest(rest) > ROUNDING * largest(observable) else 0 * rest
 
 
+def has_hidden_coupling(model: Model, generator: Liouvillian) -> bool:
+    """Whether levels are joined only by a part of the Hamiltonian that would pass for a leak.
+
+    That part decides the long-time limit. Entries as small as a matrix's rounding do not count,
+    unless they are terms of their own.
+    """
+    sizes = term_sizes(model.hamiltonian).values()
+    written = min(sizes, default=0) < LEAK * max(sizes, default=0)
+    links = abs(generator.hamiltonian) / (largest(generator.hamiltonian) or 1)
+    jumps = sum((abs(jump) for jump in generator.jumps), 0 * links) != 0
+    strong, weak = (
+        connected_components((links > floor) + jumps, directed=False)[0]
+        for floor in (LEAK, 0 if written else 4 * _PRECISION)
+    )
+    return bool(weak < strong)
+
+
 def slow_parts(model: Model) -> Iterator[Model]:
     """What is left of the generator below each wide gap in the sizes of its terms."""
-    terms = {
-        term: abs(value) * prod(largest(local.matrix) for _, local in term)
-        for term, value in model.hamiltonian.products.items()
-        if term
-    }
+    terms = {term: size for term, size in term_sizes(model.hamiltonian).items() if term}
     rates = [largest(jump.on(jump.sites)) ** 2 for jump in model.jumps]
     sizes = np.sort([*terms.values(), *rates])[::-1]
     for fast, slow in pairwise(sizes):

@@ -1,5 +1,7 @@
 """Lump the states of a classical Markov chain: the numerical pass where every block is 1 × 1."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -46,9 +48,6 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
     if leak > LEAK * generator.norm:
         raise StandAside("the lumped chain missed its check")
 
-    def summed(state: InitialState) -> Matrix:
-        return sparse.diags_array(add @ state.sparse().diagonal())
-
     reduced = tidy_model(
         model,
         [1] * count,
@@ -58,7 +57,7 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
             n: sparse.diags_array(o.sparse().diagonal() @ spread)
             for n, o in model.observables.items()
         },
-        {name: summed(state) for name, state in model.states.items()},
+        {name: _summed(add, state).sparse() for name, state in model.states.items()},
     )
     return Step(
         "lumping",
@@ -66,10 +65,18 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
         f"the classical chain lumps to {counted(count, 'state')}",
         reduced,
         [dict.fromkeys(group.tolist(), 1) for group in groups(labels)],
-        lambda state: InitialState.of_matrix(summed(state)),
-        lambda matrix: sparse.diags_array(spread @ matrix.diagonal()),
+        partial(_summed, add),
+        partial(_spread, spread),
         leak,
     )
+
+
+def _summed(add: Sparse, state: InitialState) -> InitialState:
+    return InitialState.of_matrix(sparse.diags_array(add @ state.sparse().diagonal()))
+
+
+def _spread(spread: Sparse, matrix: Matrix) -> Sparse:
+    return sparse.diags_array(spread @ matrix.diagonal())
 
 
 def _time_average(rates: Sparse, start: Array) -> Array:

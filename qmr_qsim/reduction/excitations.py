@@ -36,22 +36,7 @@ def excitations(model: Model, most: int = limits.SUPPORT_LEVELS.most) -> Step | 
         for (owner, image), value in seen.apply(ket).items()
         if image in index
     ]
-
-    def picker(labels: list[Ket]) -> Sparse:
-        columns = [k for k, ket in enumerate(labels) if ket in index]
-        places = [index[labels[k]] for k in columns], columns
-        return sparse.csr_array((np.ones(len(columns)), places), shape=(len(kets), len(labels)))
-
-    def restrict(state: InitialState) -> Sparse:
-        branches = ((picker(labels), m) for labels, m in _listed_branches(state, background))
-        return sum(pick @ matrix @ pick.T for pick, matrix in branches)
-
-    def inject(matrix: Matrix) -> Sparse:
-        levels = [[dict(ket).get(s, level) for s, level in enumerate(background)] for ket in kets]
-        rows = np.ravel_multi_index(np.transpose(levels), model.dims)
-        spread = sparse.eye_array(model.levels, format="csr")[rows]
-        return spread.T @ csr(matrix) @ spread
-
+    restrict = partial(_restricted, index, background)
     hamiltonian, *jumps = _matrices(entries, 1 + len(model.jumps), len(kets))
     observables = _matrices(readings, len(model.observables), len(kets))
     reduced = tidy_model(
@@ -60,18 +45,30 @@ def excitations(model: Model, most: int = limits.SUPPORT_LEVELS.most) -> Step | 
         hamiltonian,
         jumps,
         dict(zip(model.observables, observables, strict=True)),
-        {name: restrict(state) for name, state in model.states.items()},
+        {name: restrict(state).sparse() for name, state in model.states.items()},
     )
     found = f"the states reach {counted(len(kets), 'basis state')}"
-    return Step(
-        "support",
-        "states",
-        found,
-        reduced,
-        [{0: 1}],
-        lambda state: InitialState.of_matrix(restrict(state)),
-        inject,
-    )
+    inject = partial(_injected, kets, background, model.dims)
+    return Step("support", "states", found, reduced, [{0: 1}], restrict, inject)
+
+
+def _restricted(index: dict[Ket, int], background: list[int], state: InitialState) -> InitialState:
+    parts = []
+    for labels, matrix in _listed_branches(state, background):
+        columns = [k for k, ket in enumerate(labels) if ket in index]
+        places = [index[labels[k]] for k in columns], columns
+        pick = sparse.csr_array((np.ones(len(columns)), places), shape=(len(index), len(labels)))
+        parts.append(pick @ matrix @ pick.T)
+    return InitialState.of_matrix(sum(parts))
+
+
+def _injected(
+    kets: list[Ket], background: list[int], dims: tuple[int, ...], matrix: Matrix
+) -> Sparse:
+    levels = [[dict(ket).get(s, level) for s, level in enumerate(background)] for ket in kets]
+    rows = np.ravel_multi_index(np.transpose(levels), dims)
+    spread = sparse.eye_array(prod(dims), format="csr")[rows]
+    return spread.T @ csr(matrix) @ spread
 
 
 def _reached(model: Model, background: list[int], most: int) -> tuple[dict[Ket, int], list[_Entry]]:

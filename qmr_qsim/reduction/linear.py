@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -12,9 +12,11 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Array, Matrix
+from ..dynamics.offsets import without_offsets
 from ..dynamics.simulation import Series, require_model, warn_of_drift
 from ..errors import AccuracyError, InputError, LimitError
-from ..model.model import Model, checked_times, counted
+from ..model.model import Model, checked_times, counted, derived
+from ..model.terms import bind
 from ..progress import announce
 from .linear_bound import exact_systems, largest_basis, lower_bound
 from .linear_check import ACCURACY, outputs, reproduces, unit_rows
@@ -80,6 +82,18 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
     require_model(model)
     if by == "both" and bool(model.states) != bool(model.observables):
         by = "observables" if model.observables else "states"
+    model, offsets = without_offsets(model)
+    if not offsets:
+        return _linear_model(model, by)
+    # The trace becomes one more output, which carries the offsets. That may cost a dimension.
+    names = tuple(model.observables)
+    traced = {**model.observables, max(names, key=len) + " trace": bind(1, model.dims)}
+    found = _linear_model(derived(model, observables=traced), by)
+    readout = found.C[:-1] + np.outer([offsets.get(name, 0) for name in names], found.C[-1])
+    return replace(found, C=readout, observables=names, proved=found.proved and by == "states")
+
+
+def _linear_model(model: Model, by: str) -> LinearModel:
     system, exact = _smallest_system(model, by)
     announce(f"Finding the linear model among {counted(system.size, 'coordinate')}")
     bound = lower_bound(exact, by)
@@ -92,7 +106,7 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
             return LinearModel(matrix, readout, x0, names, len(basis) == bound, model.times, leak)
     raise AccuracyError(
         f"no linear model reproduced the outputs to {ACCURACY:.0e}. "
-        "Use the quantum model from reduce(…) instead."
+        "Use the quantum model from reduce(...) instead."
     )
 
 
@@ -146,7 +160,7 @@ def _closed_rows(matrix: Matrix, seeds: Array, fewest: int, *, spectral: bool) -
     if rows is None:
         raise LimitError(
             f"the linear model has more than {largest_basis(size):,} dimensions, as far as they "
-            f"can be told from rounding among {size:,} entries. Observe less, or use reduce(…)."
+            f"can be told from rounding among {size:,} entries. Observe less, or use reduce(...)."
         )
     if not spectral or len(rows) == fewest:
         return np.eye(size) if len(rows) == size else rows

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from .. import limits
 from ..algebra.paulis import Pauli, multiply
-from ..arrays import Array, Sparse, dense, largest
+from ..arrays import Array, Sparse, dense
 from ..dynamics.liouvillian import Liouvillian
+from ..dynamics.offsets import term_sizes
 from ..dynamics.solver import reachable
 from ..errors import LimitError
 from ..model.model import Model
@@ -98,10 +99,7 @@ def string_system(model: Model, most: int) -> System:
 
 def slowest_rate(model: Model) -> float:
     """About the rate of the slowest jump, or 0 if there are none."""
-    sizes = (
-        max(abs(v) * prod(largest(m.matrix) for _, m in term) for term, v in jump.products.items())
-        for jump in model.jumps
-    )
+    sizes = (max(term_sizes(jump).values()) for jump in model.jumps)
     return float(min(sizes, default=0)) ** 2
 
 

@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from .. import limits
+from ..dynamics.offsets import without_offsets
 from ..dynamics.simulation import require_model
 from ..errors import InputError, LimitError
 from ..model.model import Model, counted
@@ -39,15 +40,18 @@ def reduce(model: Model, by: str = "both", *, seed: int = 0) -> Reduction:
     """
     require_model(model)
     sides = _sides(model, by)
-    search = Search(model, np.random.default_rng(whole_number(seed, "seed")))
+    centred, offsets = without_offsets(model)
+    search = Search(centred, np.random.default_rng(whole_number(seed, "seed")))
     with one_thread():
         while search.advance(_structural(search.model, sides)):
             pass
     with one_thread(max(search.model.blocks) < THREADED_LEVELS):
-        return _finished(model, search, sides)
+        search = _finished(model, search, sides)
+    doubts = tuple(f"{name}: {why}" for name, why in search.doubts.items())
+    return Reduction(model, tuple(step.with_offsets(offsets) for step in search.steps), doubts)
 
 
-def _finished(model: Model, search: Search, sides: tuple[str, ...]) -> Reduction:
+def _finished(model: Model, search: Search, sides: tuple[str, ...]) -> Search:
     """Go on with the passes that need matrices."""
     if len(search.model.dims) > 1 and search.model.levels > _MATRIX_LEVELS:
         search.doubts["numerical"] = f"{counted(search.model.levels, 'level')} are too many"
@@ -62,8 +66,7 @@ def _finished(model: Model, search: Search, sides: tuple[str, ...]) -> Reduction
             f"no structure was found in this model of {counted(model.levels, 'level')}.{tried}\n"
             "It can still be compiled unreduced (--no-reduce)."
         )
-    doubts = tuple(f"{name}: {why}" for name, why in search.doubts.items())
-    return Reduction(model, tuple(search.steps), doubts)
+    return search
 
 
 def _sides(model: Model, by: str) -> tuple[str, ...]:

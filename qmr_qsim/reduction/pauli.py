@@ -113,12 +113,6 @@ def pauli_frame(reach: Reach, *, cautious: bool) -> Step | None:
     def terms(pairs: Iterable[tuple[Pauli, complex]]) -> Terms:
         return Terms.of_strings(collect((pauli.string, value) for pauli, value in pairs), dims)
 
-    def inject(matrix: Matrix) -> Matrix:
-        strings = bind(operator_of(matrix), dims, split=False).strings
-        new = {Pauli.of(string): value for string, value in strings.items()}
-        old = [(*frame.backward(p), v) for p, v in new.items() if not p.x % (1 << frame.bits)]
-        return Terms.of_strings({p.string: s * v for s, p, v in old}, model.dims).sparse() / copies
-
     jumps = [collect(image(jump, Pauli.of(next(iter(jump))))) for jump in reach.seen.jumps]
     listed_bits = min(frame.bits, _LISTED_BITS)
     copies = 2 ** (len(model.dims) - count)
@@ -147,5 +141,13 @@ def pauli_frame(reach: Reach, *, cautious: bool) -> Step | None:
         reduced,
         held,
         partial(framed_state, frame=frame),
-        inject,
+        partial(_injected, frame, len(model.dims)),
     )
+
+
+def _injected(frame: Frame, sites: int, matrix: Matrix) -> Matrix:
+    strings = bind(operator_of(matrix), (2,) * len(frame.z), split=False).strings
+    new = {Pauli.of(string): value for string, value in strings.items()}
+    old = [(*frame.backward(p), v) for p, v in new.items() if not p.x % (1 << frame.bits)]
+    terms = Terms.of_strings({p.string: s * v for s, p, v in old}, (2,) * sites)
+    return terms.sparse() / 2 ** (sites - len(frame.z))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
 from math import log
 
 import numpy as np
@@ -128,14 +128,6 @@ def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequen
     def operator(strings: Strings) -> Sparse:
         return ordered(layout.operator(sets.averaged(strings)))
 
-    def average(state: InitialState) -> InitialState:
-        parts = (p * averaged_branch(parts, sets).on(spaces).matrix for p, parts in state.branches)
-        return InitialState.of_matrix(pinched(ordered(sum(parts)), layout.labels[order]))
-
-    def inject(matrix: Matrix) -> Array:
-        blocks = list(map(dense, diagonal_blocks(matrix, sizes)))
-        return _algebra(layout).lift(blocks, weighted=True)[0]
-
     reduced = tidy_model(
         model,
         sizes,
@@ -149,9 +141,21 @@ def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequen
     found = " and ".join(counted(len(sites), "qubit") for sites in sets.sets[:4])
     found += f"{' and more' * (len(sets.sets) > 4)} can be interchanged"
     copies = [{0: count} for count in layout.multiplicities]
+    average, inject = partial(_averaged, layout, order), partial(_injected, layout, sizes)
     return Step(
         "permutation", by, found, reduced, copies, average, inject, blur(expansion), sets.sets
     )
+
+
+def _averaged(layout: Layout, order: Array, state: InitialState) -> InitialState:
+    sets, spins = layout.sets, layout.spins
+    total: Sparse = sum(p * averaged_branch(x, sets).on(spins).matrix for p, x in state.branches)
+    return InitialState.of_matrix(pinched(total[order][:, order], layout.labels[order]))
+
+
+def _injected(layout: Layout, sizes: list[int], matrix: Matrix) -> Array:
+    blocks = list(map(dense, diagonal_blocks(matrix, sizes)))
+    return _algebra(layout).lift(blocks, weighted=True)[0]
 
 
 def _algebra(layout: Layout) -> Algebra:

@@ -1,6 +1,7 @@
 """The model R L J on an algebra, in a basis that keeps its matrices sparse."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -72,16 +73,18 @@ def algebra_step(
     for part in algebra.copies:
         held = copies[part.block]
         held[part.ambient] = held.get(part.ambient, 0) + part.basis.shape[1]
-
-    def reduce(state: InitialState) -> InitialState:
-        blocks = diagonal_blocks(state.sparse(), algebra.ambient)
-        return InitialState.of_matrix(joined(algebra.trace(blocks, weighted=False)))
-
-    def inject(matrix: Matrix) -> Matrix:
-        blocks = [sparse.csr_array(b).toarray() for b in diagonal_blocks(matrix, algebra.sizes)]
-        return joined(algebra.lift(blocks, weighted=True))
-
+    reduce, inject = partial(_traced, algebra), partial(_lifted, algebra)
     return Step(name, by, found, reduced, copies, reduce, inject, leak)
+
+
+def _traced(algebra: Algebra, state: InitialState) -> InitialState:
+    blocks = diagonal_blocks(state.sparse(), algebra.ambient)
+    return InitialState.of_matrix(joined(algebra.trace(blocks, weighted=False)))
+
+
+def _lifted(algebra: Algebra, matrix: Matrix) -> Matrix:
+    blocks = [sparse.csr_array(b).toarray() for b in diagonal_blocks(matrix, algebra.sizes)]
+    return joined(algebra.lift(blocks, weighted=True))
 
 
 def _jump_pieces(generator: Liouvillian, algebra: Algebra, hamiltonian: list[Array]) -> Pieces:

@@ -112,7 +112,7 @@ class Reduction:
 
     def __repr__(self) -> str:
         blocks = block_summary(self.blocks) + ("" if self.minimal else ", perhaps not minimal")
-        return f"<Reduction: {counted(self.full.levels, 'level')} → blocks {blocks}>"
+        return f"<Reduction: {counted(self.full.levels, 'level')} -> blocks {blocks}>"
 
     def _reduced(self, state: InitialState) -> InitialState:
         for step in self._steps:
@@ -138,13 +138,13 @@ class Reduction:
 
 
 def block_summary(blocks: list[int]) -> str:
-    """Such as "5 + 4 + 1" or "8 × 1"."""
+    """Such as "5 + 4 + 1" or "8 x 1"."""
     sizes, counts = np.unique(np.array(blocks, dtype=object), return_counts=True)
     parts = []
     for size, count in zip(sizes[::-1], counts[::-1], strict=True):
         name = f"{size}" if size < 10**9 else f"2^{size.bit_length() - 1}"
-        parts += [name] * count if count < 4 else [f"{count} × {name}"]
-    return " + ".join(parts if len(parts) <= 10 else [*parts[:6], "…", *parts[-2:]])
+        parts += [name] * count if count < 4 else [f"{count} x {name}"]
+    return " + ".join(parts if len(parts) <= 10 else [*parts[:6], "...", *parts[-2:]])
 
 
 def _sized(value: Any, model: Model) -> Any:

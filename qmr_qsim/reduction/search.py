@@ -7,11 +7,14 @@ from functools import cache, partial
 import numpy as np
 
 from .. import limits
+from ..arrays import ROUNDING
+from ..dynamics.conservation import FAINT
 from ..dynamics.liouvillian import Liouvillian
+from ..dynamics.offsets import term_sizes
 from ..errors import LimitError
 from ..model.model import Model, counted, derived
 from ..progress import announce
-from .certificate import Side
+from .certificate import Side, has_hidden_coupling
 from .chains import lumping
 from .numerical import OWN_OPERATORS, smallest_algebra
 from .sectors import reachable_levels, sectors
@@ -72,7 +75,7 @@ class Search:
         return False
 
     def take(self, step: Step) -> None:
-        if step.model.leak != (leak := self.model.leak + step.leak):
+        if step.model.leak != (leak := self.model.leak + step.leak + _rounded(self.model, step)):
             vars(step)["model"] = derived(step.model, leak=leak)
         self.model = step.model
         self.steps.append(step)
@@ -102,6 +105,26 @@ class Search:
         return self
 
 
+def _rounded(model: Model, step: Step) -> float:
+    """What a pass may have lost of faint terms, by adding them to large ones in one matrix.
+
+    The large ones may be gone from the reduced model, whose own size then gives no warning.
+    """
+    if step.name in ("spectators", "Pauli group"):
+        return 0.0
+    sizes = term_sizes(model.hamiltonian)
+    top = max(sizes.values(), default=0)
+    faint = [
+        size
+        for term, size in sizes.items()
+        if size < FAINT * top
+        and (
+            step.name in ("algebra", "subspace") or all(m.matrix.diagonal().any() for _, m in term)
+        )
+    ]
+    return min(sum(faint), ROUNDING * top)
+
+
 def _on_matrices(
     model: Model,
     built: Callable[[], Liouvillian],
@@ -120,6 +143,8 @@ def _on_matrices(
             return lumping(model, generator, by, rng), ""
         if len(model.blocks) > _NUMERICAL_BLOCKS:
             raise StandAside(f"{len(model.blocks):,} blocks are too many to compare")
+        if has_hidden_coupling(model, generator):
+            raise StandAside("a term is so weak that a change of basis would round it away")
         if by == "states" and (step := subspace(model, generator, rng)):
             return step, ""
         limits.NUMERICAL_LEVELS.check(max(model.blocks))

@@ -42,14 +42,15 @@ def spectators(model: Model) -> Step | None:
         states=states,
     )
     copies = model.levels // reduced.levels
-
-    def inject(matrix: Matrix) -> Sparse:
-        if not kept:
-            return identity(copies) * (csr(matrix)[0, 0] / copies)
-        return bind(operator_of(matrix, *kept), model.dims, split=False).sparse() / copies
-
+    inject = partial(_injected, kept, model.dims, copies)
     found = f"the observables never reach {counted(len(model.dims) - len(kept), 'site')}"
     return Step("spectators", "observables", found, reduced, [{0: copies}], reduce, inject)
+
+
+def _injected(kept: list[int], dims: tuple[int, ...], copies: int, matrix: Matrix) -> Sparse:
+    if not kept:
+        return identity(copies) * (csr(matrix)[0, 0] / copies)
+    return bind(operator_of(matrix, *kept), dims, split=False).sparse() / copies
 
 
 def _reached(model: Model) -> list[int]:

@@ -1,9 +1,10 @@
 """What a pass returns."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ..arrays import Matrix
+from ..dynamics.offsets import with_offsets
 from ..model.model import Model
 from ..model.parts import InitialState
 
@@ -16,7 +17,10 @@ Rounding at a thousand levels is a hundred times smaller.
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One pass: its maps R and J, and the model R L J."""
+    """One pass: its maps R and J, and the model R L J.
+
+    The maps are partials of module-level functions, so that a result can be pickled.
+    """
 
     name: str
     by: str
@@ -31,6 +35,9 @@ class Step:
     """The rate at which the reduced and the full dynamics part, as measured."""
     sets: Sequence[Sequence[int]] = ()
     """The interchangeable qubits, if it rests on any."""
+
+    def with_offsets(self, offsets: Mapping[str, float]) -> "Step":
+        return replace(self, model=with_offsets(self.model, offsets))
 
 
 class StandAside(Exception):

@@ -8,6 +8,7 @@ from .. import limits
 from ..algebra.wedderburn import Algebra, Copies, decompose
 from ..arrays import Array, adjoint, dense
 from ..dynamics.liouvillian import Liouvillian, spectral_norm
+from ..dynamics.offsets import without_offsets
 from ..dynamics.simulation import require_model
 from ..errors import AccuracyError, InputError, located
 from ..model.model import Model, counted, derived
@@ -38,7 +39,7 @@ def symmetry_kind(model: Model, operator: Any, *, generator: bool | None = None)
     """
     require_model(model)
     with located("operator"):
-        return kind_of(model, Action(operator, model.dims, generator))
+        return kind_of(without_offsets(model)[0], Action(operator, model.dims, generator))
 
 
 def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
@@ -54,7 +55,8 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     require_model(model)
     if not isinstance(symmetries, list | tuple) or not symmetries:
         raise InputError("symmetries: expected a list of at least one unitary or generator.")
-    limits.NUMERICAL_LEVELS.check(model.levels, "reduce(…) finds many symmetries by itself.")
+    limits.NUMERICAL_LEVELS.check(model.levels, "reduce(...) finds many symmetries by itself.")
+    full, (model, offsets) = model, without_offsets(model)
     actions, kinds = [], []
     for index, operator in enumerate(symmetries):
         with located(f"symmetries[{index}]"):
@@ -70,7 +72,7 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     algebra = _commutant(actions, side.rng)
     doubts = ("only the symmetries that were given are used",)
     if algebra.is_everything:
-        return Reduction(model, (), doubts)
+        return Reduction(full, (), doubts)
     reduced, algebra = restricted(side.model, side.generator, algebra)
     if OBSERVED in kinds:
         leak = _leak_of_seen(side, algebra, reduced)
@@ -79,12 +81,13 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     if not (leak <= LEAK and side.holds_seeds(algebra)):
         raise AccuracyError(
             "symmetries: the dynamics leaks out of their commutant, so they hold only roughly, or "
-            "have eigenvalues too near to tell apart. Give generators, or use reduce(…)."
+            "have eigenvalues too near to tell apart. Give generators, or use reduce(...)."
         )
     leak *= side.generator.norm
     found = f"the {by} commute with {counted(len(actions), 'given operator')}"
     reduced = derived(reduced, leak=model.leak + leak)
-    return Reduction(model, (algebra_step("algebra", by, found, algebra, reduced, leak),), doubts)
+    step = algebra_step("algebra", by, found, algebra, reduced, leak)
+    return Reduction(full, (step.with_offsets(offsets),), doubts)
 
 
 def _unchanged_side(model: Model, actions: list[Action], *, only_observables: bool) -> str:

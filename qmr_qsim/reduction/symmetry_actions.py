@@ -24,6 +24,7 @@ from ..arrays import (
     largest,
 )
 from ..dynamics.liouvillian import spectral_norm
+from ..dynamics.offsets import split_dominant
 from ..errors import InputError, LimitError
 from ..model.operators import Operator, collect, dag
 from ..model.strings import Strings
@@ -55,7 +56,7 @@ class Action:
         elif self.unitary:
             self.matrix = compact(self.terms.sparse())
         else:
-            whole = self.terms.sparse()
+            whole = split_dominant(self.terms)[1].sparse()
             rest = traceless(whole)
             size = spectral_norm(rest)
             trivial = size <= BROKEN * largest(whole)

@@ -7,6 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from ..dynamics.offsets import without_offsets
 from ..errors import InputError, LimitError
 from ..model.blocks import block_pairs
 from ..model.model import Model, counted, figure
@@ -44,7 +45,7 @@ class Explanation:
 
     def __str__(self) -> str:
         copies = _few([figure(count) for count in self.multiplicities])
-        flows = _few([f"{source} → {target}" for source, target in self.flows])
+        flows = _few([f"{source} -> {target}" for source, target in self.flows])
         subject = "It" if self._covered >= len(self._passes) else f"Up to pass {self._covered}, it"
         return "\n".join(
             [
@@ -74,10 +75,10 @@ def explain(reduction: Reduction) -> Explanation:
     """
     if not isinstance(reduction, Reduction):
         raise InputError(
-            f"reduction: expected the result of reduce(…), not {type(reduction).__name__}."
+            f"reduction: expected the result of reduce(...), not {type(reduction).__name__}."
         )
-    full, steps = reduction.full, reduction._steps
-    models = [full, *(step.model for step in steps)]
+    full, steps = without_offsets(reduction.full)[0], reduction._steps
+    models = [full, *(without_offsets(step.model)[0] for step in steps)]
     kinds = [step_kind(model, step) for model, step in zip(models, steps, strict=False)]
     covered = 1 + len(list(takewhile(SUBSPACE.__ne__, kinds[1:]))) * (kinds[:1] != [SUBSPACE])
     leading = kinds[:covered]
@@ -119,5 +120,5 @@ def _linked(model: Model) -> set[tuple[int, int]]:
 
 def _few(items: list[str]) -> str:
     return ", ".join(
-        items if len(items) <= _LISTED else [*items[:_LISTED], f"… ({len(items):,} in all)"]
+        items if len(items) <= _LISTED else [*items[:_LISTED], f"... ({len(items):,} in all)"]
     )

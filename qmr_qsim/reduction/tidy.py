@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -63,9 +64,17 @@ def selection(model: Model, blocks: list[Array], name: str, by: str, found: str)
         found,
         reduced,
         [{int(old[block[0]]): 1} for block in blocks],
-        lambda state: InitialState.of_matrix(pinched(picked(state), labels)),
-        lambda matrix: picker.T @ csr(matrix) @ picker,
+        partial(_picked_state, levels, labels),
+        partial(_spread, picker),
     )
+
+
+def _picked_state(levels: Array, labels: Array, state: InitialState) -> InitialState:
+    return InitialState.of_matrix(pinched(state.sparse()[levels][:, levels], labels))
+
+
+def _spread(picker: Sparse, matrix: Matrix) -> Sparse:
+    return picker.T @ csr(matrix) @ picker
 
 
 def mapped_model(

@@ -68,7 +68,8 @@ def test_sparse_gap_finds_a_slow_mode_that_turns_fast():
     hamiltonian = chain.hamiltonian + 0.3 * qq.X(1) + 4 * qq.Z(3)
     model = qq.Model(hamiltonian, [*chain.jumps, 0.1 * qq.Sm(3)], dims=[2] * 4)
     generator = Liouvillian.of(model)
-    rate = steady_modes._by_arnoldi(generator.matrix / generator.norm, steady_modes.Resolution(0))
+    matrix = generator.matrix / generator.norm
+    rate, _ = steady_modes._by_arnoldi(matrix, steady_modes.Resolution(0))
     assert rate * generator.norm == pytest.approx(0.005, rel=1e-7)
 
 

@@ -185,4 +185,4 @@ def test_flows_run_from_source_to_target():
     assert (found.blocks, found.multiplicities, found.flows) == ([2, 1], [1, 1], [(0, 1)])
     assert found.kind == "strong"
     assert "invariant subspace" in str(found)
-    assert "0 → 1" in str(found)
+    assert "0 -> 1" in str(found)

@@ -149,4 +149,4 @@ def test_a_large_unstructured_model_is_refused_with_the_term_at_fault():
 
 def test_block_summary():
     assert block_summary([5, 4, 4, 1]) == "5 + 4 + 4 + 1"
-    assert block_summary([2**40] + [1] * 8) == "2^40 + 8 × 1"
+    assert block_summary([2**40] + [1] * 8) == "2^40 + 8 x 1"
