@@ -25,12 +25,14 @@ def starts_with(path: Path, prefix: str) -> bool:
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
+    if isinstance(content, str):
+        content = content.encode(errors="backslashreplace")
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

@@ -1,14 +1,17 @@
 """The arguments that verbs share, and how they are read."""
 
 import json
+import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 from typer import Argument, Option
 
 from ..errors import InputError, located
 from ..progress import announce
+from ..text import printable_lines
 
 if TYPE_CHECKING:
     from ..arrays import Array
@@ -96,4 +99,22 @@ def check_plot(path: Path | None) -> None:
 
 def show(as_json: bool, data: dict[str, Any], text: str) -> None:
     announce("")
-    print(json.dumps(data, default=lambda value: value.tolist()) if as_json else text)
+    if as_json:
+        loose = json.dumps(data, default=lambda value: value.tolist())
+        text = json.dumps(json.loads(loose, parse_constant=lambda _: None))  # JSON has no NaN
+    write(text, sys.stdout)
+
+
+def tell(message: str) -> None:
+    write(message, sys.stderr)
+
+
+def write(text: str, stream: TextIO) -> None:
+    """A reader that stops early, as `head` does, changes neither the files nor the exit status."""
+    try:
+        print(printable_lines(text), file=stream, flush=True)
+    except OSError as error:
+        # Python flushes once more at its exit, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write the output: {error.strerror}.") from None

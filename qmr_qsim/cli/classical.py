@@ -1,6 +1,5 @@
 """The verbs that need no circuits."""
 
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..errors import LimitError
-from ..text import table
+from ..text import printable, table
 from . import arguments as arg
 
 _COLUMNS = 7
@@ -41,7 +40,7 @@ def reduce(
     keys = "blocks algebra_dimension multiplicities minimal leak passes"
     data: dict[str, Any] = {key: getattr(reduction, key) for key in keys.split()}
     levels, blocks = counted(model.levels, "level"), block_summary(reduction.blocks)
-    lines = [model.title, f"{levels} reduce to blocks {blocks}"]
+    lines = [printable(model.title), f"{levels} reduce to blocks {blocks}"]
     if not reduction.passes:
         lines[1] = f"The model does not reduce: it keeps its {levels}."
     lines += [f"  {number}. {found}" for number, found in enumerate(reduction.passes, 1)]
@@ -90,6 +89,7 @@ def simulate(
 ) -> None:
     """Solve the model classically."""
     from .. import limits
+    from ..arrays import largest
     from ..dynamics import simulation
     from ..reduction import loop
 
@@ -102,17 +102,18 @@ def simulate(
     except LimitError:
         if model.jumps or not limits.SPARSE_LEVELS.allows(model.levels):
             raise
-        print("The model does not reduce, so it is solved in full.", file=sys.stderr)
+        arg.tell("The search for a reduction met a size limit, so the model is solved in full.")
     result = simulation.simulate(model, moments)
     if out:
         result.save(out)
     tables = []
+    scales = {name: largest(o.sparse()) for name, o in model.observables.items()}
     for state, values in result.expectations.items():
         for first in range(0, len(values), _COLUMNS):
             names = list(values)[first : first + _COLUMNS]
-            columns = [[f"{time:g}" for time in moments], *(_column(values[n]) for n in names)]
-            rows = zip(*columns, strict=True)
-            tables.append(f"State {state}\n{table([['time', *names], *rows])}")
+            columns = (_column(values[name], scales[name]) for name in names)
+            rows = zip([f"{time:g}" for time in moments], *columns, strict=True)
+            tables.append(f"State {printable(state)}\n{table([['time', *names], *rows])}")
     arg.show(as_json, {"times": moments, "expectations": result.expectations}, "\n\n".join(tables))
     if plot:
         from ..display import plots, saving
@@ -120,9 +121,8 @@ def simulate(
         saving.save_figure(plots.plot(result), plot)
 
 
-def _column(values: Iterable[float]) -> list[str]:
-    """Six decimals, unless the column is of another size, and not just rounding."""
+def _column(values: Iterable[float], scale: float) -> list[str]:
+    """Six decimals, unless the column is of another size and is not rounding beside `scale`."""
     size = max(map(abs, values := list(values)))
-    return [
-        f"{value:z.6f}" if 1e-3 < size < 1e6 or size < 1e-13 else f"{value:.5e}" for value in values
-    ]
+    decimal = 1e-3 < size < 1e6 or size <= 1e-13 * min(scale, 1)
+    return [f"{value:z.6f}" if decimal else f"{value:.5e}" for value in values]

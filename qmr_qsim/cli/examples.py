@@ -1,5 +1,6 @@
 """The bundled models."""
 
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 from ..errors import InputError, suggestion
+from .arguments import write
 
 
 def example(
@@ -21,8 +23,8 @@ def example(
     texts = {path.stem: path.read_text("utf-8") for path in sorted(folder.glob("*.toml"))}
     if name is None:
         for known, text in texts.items():
-            print(f"{known:26}{tomllib.loads(text)['title']}")
+            write(f"{known:26}{tomllib.loads(text)['title']}", sys.stdout)
     elif (stem := name.removesuffix(".toml")) in texts:
-        print(texts[stem], end="")
+        write(texts[stem].removesuffix("\n"), sys.stdout)
     else:
         raise InputError(f"there is no example '{name}'. {suggestion(name, texts)}")

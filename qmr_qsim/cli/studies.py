@@ -1,6 +1,5 @@
 """The verb that counts costs over a grid."""
 
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -88,17 +87,17 @@ def resources(
     except KeyboardInterrupt:
         announce("")
         kept = f" Finished rows are in {out}, and the same command resumes." if out else ""
-        print(f"Stopped.{kept}", file=sys.stderr)
+        arg.tell(f"Stopped.{kept}")
         raise Exit(130) from None
     failures = [row for row in study.rows if row["status"] != "ok"]
     data = {"varied": study.varied, "rows": study.rows, "resumed": study.resumed}
     arg.show(as_json, data | {"failed": len(failures)}, str(study))
     if study.resumed:
-        print(f"{study.resumed} of {len(study.rows)} rows were already in {out}.", file=sys.stderr)
+        arg.tell(f"{study.resumed} of {len(study.rows)} rows were already in {out}.")
     if len(failures) == len(study.rows):
         raise QmrError(f"no point could be counted. The first: {failures[0]['reason']}")
     if failures:
-        print(f"warning: {len(failures)} of {len(study.rows)} rows failed.", file=sys.stderr)
+        arg.tell(f"warning: {len(failures)} of {len(study.rows)} rows failed.")
     if plot:
         from ..display import saving, studies
 

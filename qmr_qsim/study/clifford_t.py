@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from math import pi, remainder
+from math import pi, remainder, sin
 from typing import Any
 
 from qiskit.synthesis import gridsynth_rz
 
 from ..synthesis.checks import NEGLIGIBLE
+
+_FROM_CLIFFORD = 2 * sin(pi / 16)
+"""Every rotation is this near to a Clifford gate. Qiskit's synthesis fails on coarse precisions."""
 
 
 def t_count(circuits: Sequence[Any], precision: float) -> int:
@@ -22,6 +25,8 @@ def t_count(circuits: Sequence[Any], precision: float) -> int:
     def cost(angle: float) -> int:
         if (known := _exact_cost(angle)) is not None:
             return known
+        if precision / rotations >= _FROM_CLIFFORD:
+            return 0
         gates = gridsynth_rz(angle, precision / rotations).count_ops()
         return int(gates.get("t", 0) + gates.get("tdg", 0))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from ..files import MARK
+from ..text import printable
 
 FORMAT = 1
 VERSION_COLUMN = f"{MARK}_study_format"
@@ -52,6 +53,10 @@ def result_columns(varied: Iterable[str]) -> dict[str, str]:
         for name in RESULTS
         if name != "error" or name not in taken
     }
+
+
+def one_line(text: str) -> str:
+    return printable(" ".join(text.split()))
 
 
 def is_reserved(name: str) -> bool:

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from ..errors import InputError
 from ..files import as_text_cell, check_replaceable, write_atomically
-from .columns import FORMAT, RESULTS, VERSION_COLUMN, Row, result_columns
+from .columns import FORMAT, RESULTS, VERSION_COLUMN, Row, one_line, result_columns
 from .grid import Point
 
 
@@ -128,7 +128,7 @@ def _is_study(path: Path) -> bool:
 def _line(values: Iterable[Any]) -> bytes:
     """Cells hold no line breaks, so whatever follows the file's last one is a torn row."""
     text = io.StringIO()
-    cells = (as_text_cell(" ".join(v.split())) if isinstance(v, str) else v for v in values)
+    cells = (as_text_cell(one_line(v)) if isinstance(v, str) else v for v in values)
     csv.writer(text, lineterminator="\n").writerow(cells)
     return text.getvalue().encode(errors="replace")
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from ..text import table
-from .columns import RESULTS, Row, result_columns
+from ..text import in_ascii, printable, table
+from .columns import RESULTS, Row, one_line, result_columns
 from .grid import Point, Setup
 
 BOUNDED = (
@@ -46,7 +46,7 @@ class Study:
             mark = "*" * (row["steps_basis"] == "bounded")
             figures = (_cell(row[name], mark * (name in _GROWING)) for name in shown)
             lines.append([*values, row["variant"], *figures, self._steps(row)])
-        parts = [self.title, table(lines), "\n".join(self._remarks())]
+        parts = [printable(self.title), table(lines), "\n".join(map(printable, self._remarks()))]
         return "\n\n".join(part for part in parts if part)
 
     def _steps(self, row: Row) -> str:
@@ -64,7 +64,7 @@ class Study:
         remarks = [f"* {BOUNDED}"] * any(row["steps_basis"] == "bounded" for row in self.rows)
         for text, found in places.items():
             more = f" and {len(found) - 3} more" * (len(found) > 3)
-            remarks.append(f"{', '.join(found[:3])}{more}: {text}")
+            remarks.append(f"{', '.join(found[:3])}{more}: {in_ascii(text)}")
         return remarks
 
 
@@ -81,7 +81,7 @@ def whole_row(setup: Setup, point: Point, results: Row) -> Row:
     for name, column in result_columns(point.values).items():
         value = known.get(name)
         if isinstance(value, str):
-            value = " ".join(value[:_LONGEST_TEXT].split()) or None
+            value = one_line(value[:_LONGEST_TEXT]) or None
         row[column] = None if value is None else RESULTS[name](value)
     return row
 

@@ -64,6 +64,8 @@ def resources(
         raise InputError(f"by: expected observables, states or both, not {by!r}.")
     if workers is not None and whole_number(workers, "workers", 1) and scheduler:
         raise InputError("workers: these are local processes. Give them or a scheduler, not both.")
+    if parameters is not None and not isinstance(parameters, Mapping):
+        raise InputError("parameters: expected names with their values, such as {'N': 4}.")
     grid = plain_grid({} if vary is None else vary)
     fixed = {name: plain_value(value) for name, value in (parameters or {}).items()}
     setup = Setup(
@@ -112,5 +114,5 @@ def _checked_precision(value: Any, name: str) -> float | None:
     if value is None:
         return None
     if not isinstance(value, Real) or not _FINEST <= float(value) < float("inf"):
-        raise InputError(f"{name}: expected {_FINEST:g} or more, not {value!r}.")
+        raise InputError(f"{name}: expected a finite number from {_FINEST:g} up, not {value!r}.")
     return float(value)

@@ -1,12 +1,17 @@
+import csv
+import io
 import json
+import os
 import signal
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from qmr_qsim.cli import main
+from qmr_qsim.cli.arguments import show
 from tests import replay
 from tests.oracles import EXAMPLES, exact_values, example
 
@@ -120,9 +125,79 @@ def test_help_imports_nothing_heavy(verb):
 def test_ctrl_c_stops_cleanly(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "qmr_qsim", "run", CHAIN, "--set", "N=8"]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A background job inherits SIGINT as ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as job:
         next(line for line in job.stderr if line.strip().endswith("qmr_qsim.pipeline.running"))
         job.send_signal(signal.SIGINT)
         out, err = job.communicate(timeout=120)
     assert job.returncode == 130 and not out and "Traceback" not in err
+
+
+def outcome(capsys, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        main([str(argument) for argument in arguments])
+    return stop.value.code, *capsys.readouterr()
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    """A model whose names hold line breaks, terminal codes and letters that few consoles have."""
+    (path := tmp_path / "awkward.toml").write_text(
+        'title = "ρ\\u001b[2J"\n[system]\ndims = [2]\nhamiltonian = "X(0)"\n'
+        '[observables]\n"σ\\r=1+1" = "1e-24 * Z(0)"\n[states]\n"ψ\\n\\u0007" = "ket([0])"\n'
+        "[run]\ntimes = [0.5]\n",
+        encoding="utf-8",
+    )
+    return path
+
+
+def test_a_verb_needs_its_file(call):
+    assert "Missing argument" in call("run", status=2)
+
+
+@pytest.mark.parametrize(("last", "variant"), [("--reduce", "reduced"), ("--no-reduce", "full")])
+def test_the_last_of_two_opposite_flags_is_taken_and_named(capsys, last, variant):
+    flags = "--set", "N=3", "--times", 0.1, "--json", "--no-reduce", "--reduce", last
+    status, out, err = outcome(capsys, "compile", SPIN, *flags)
+    assert (status, json.loads(out)["variant"]) == (0, variant)
+    assert f"The last, {last}, is taken" in err
+
+
+@pytest.mark.parametrize("verb", ["run", "reduce", "simulate", "resources"])
+def test_names_stay_text_on_an_ascii_console(verb, awkward, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "ascii"))
+    with pytest.raises(SystemExit, match="0"):
+        main([verb, str(awkward), "--plot", str(tmp_path / "a.svg")])
+    lines = written.getvalue().decode("ascii").split("\n")
+    assert all(line.isprintable() for line in lines)
+    assert lines[0] == (r"State psi\n\x07" if verb == "simulate" else r"rho\x1b[2J")
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+
+
+def test_a_saved_trajectory_keeps_each_name_in_its_cell(call, awkward, tmp_path):
+    assert f"{1e-24 * np.cos(1):.5e}" in call("simulate", awkward, "--out", "v.csv")
+    with (tmp_path / "v.csv").open(newline="", encoding="utf-8") as file:
+        assert [row[:3] for row in csv.reader(file)][1:] == [["0.5", "ψ\n\a", "σ\r=1+1"]]
+
+
+def test_examples_are_ascii_so_that_any_console_redirects_them_whole():
+    assert all(path.read_bytes().isascii() for path in EXAMPLES.glob("*.toml"))
+
+
+def test_json_holds_no_nan(capsys):
+    show(True, {"values": np.array([1.5, np.nan, -np.inf])}, "")
+    assert capsys.readouterr().out == '{"values": [1.5, null, null]}\n'
+
+
+def test_a_closed_pipe_is_no_error():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "qmr_qsim", "example"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
