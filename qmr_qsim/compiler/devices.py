@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
@@ -16,6 +17,7 @@ from ..errors import InputError, LimitError, suggestion
 from ..model.operators import whole_number
 from ..synthesis import count
 from ..synthesis.counting import duration
+from ..text import printable
 from .circuits import unrolled, used_qubits
 from .options import Options
 from .program import Draft, Program
@@ -31,6 +33,8 @@ class Device:
     name: str
     target: Target
     seed: int
+    noise: Any = None
+    """An Aer simulator's own `NoiseModel`, which stands in place of the target's calibration."""
 
     @classmethod
     def of(cls, backend: Any, seed: int) -> Device:
@@ -40,17 +44,23 @@ class Device:
         target = backend if isinstance(backend, Target) else getattr(backend, "target", None)
         if not isinstance(target, Target):
             raise InputError(f"backend: expected a BackendV2, a Target or a name, not {backend!r}.")
-        return cls(getattr(backend, "name", "the target"), target, seed)
+        name = printable(str(getattr(backend, "name", "the target")))
+        return cls(name, target, seed, _own_noise(backend))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Qiskit's passes hold closures, and are made again when they are needed."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     @property
     def description(self) -> list[str]:
-        """All that layout, routing and durations depend on, so that calibrations differ."""
+        """All that layout, routing, durations and noise depend on, so that calibrations differ."""
         instructions = (
             f"{name} {qubits} {getattr(known, 'duration', None)} {getattr(known, 'error', None)}"
             for name in self.target.operation_names
             for qubits, known in self.target[name].items()
         )
-        return [self.name, f"{self.target.num_qubits} {self.target.dt}", *sorted(instructions)]
+        size = f"{self.target.num_qubits} {self.target.dt}"
+        return [self.name, size, *sorted(instructions), *sorted(_errors(self.noise))]
 
     def narrowed(self, options: Options) -> Options:
         """The options, less what the device cannot do."""
@@ -134,6 +144,25 @@ class DeviceProgram(Program):
     def _runnable(self, draft: Draft) -> QuantumCircuit:
         circuit = self._counted(draft)
         return circuit if "for_loop" in self.device.target.operation_names else unrolled(circuit)
+
+
+def _own_noise(backend: Any) -> Any:
+    from qiskit_aer.backends.aerbackend import AerBackend
+    from qiskit_aer.noise import NoiseModel
+
+    if not isinstance(backend, AerBackend):
+        return None
+    return getattr(backend.options, "noise_model", None) or NoiseModel()
+
+
+def _errors(noise: Any) -> Iterator[str]:
+    """A noise model's content, less the random ids that Aer gives to its errors."""
+    if noise is None:
+        return
+    for error in noise.to_dict(serializable=True)["errors"]:
+        yield str(error | {"id": None})
+    for decay in noise._custom_noise_passes:
+        yield str([part.tolist() for part in vars(decay).values() if hasattr(part, "tolist")])
 
 
 def _named(name: str) -> Any:

@@ -1,10 +1,10 @@
 """Turn measured bits into expectation values with standard errors, and share out shots."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, hypot
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,8 @@ Distribution: TypeAlias = tuple[Array, Array]
 
 FEWEST_SHOTS = 2
 """Each circuit needs these for a variance."""
+_MOST_SHOTS = 2**53
+"""Shares of more are not whole numbers in double precision."""
 
 
 class Measured(Protocol):
@@ -53,36 +55,6 @@ def decoded(
             variances[circuit.state][name][when] += sampled * variance / found[1].sum()
     errors = {s: {name: np.sqrt(v) for name, v in found.items()} for s, found in variances.items()}
     return Estimates(times, {state: dict(found) for state, found in means.items()}, errors)
-
-
-def sampled_outcomes(circuits: Sequence[Measured], results: Iterable[Any]) -> list[Distribution]:
-    """From a sampler's result, or from Qiskit's counts for each circuit."""
-    found = [from_counts(r if isinstance(r, Mapping) else _counts_of(r)) for r in results]
-    if len(found) != len(circuits):
-        raise InputError(
-            f"results: expected {len(circuits)}, one for each circuit, not {len(found)}."
-        )
-    for number, (circuit, (bits, _)) in enumerate(zip(circuits, found, strict=True)):
-        read = [bit for terms in circuit.readout.values() for _, chosen in terms for bit in chosen]
-        if max(read, default=0) >= bits.shape[1]:
-            raise InputError(f"results: circuit {number} has too few bits. Are they in order?")
-    return found
-
-
-def _counts_of(result: Any) -> Mapping[str, int]:
-    if not hasattr(result, "join_data"):
-        raise InputError(f"results: expected counts or a sampler's result, not {type(result)}.")
-    return dict(result.join_data().get_counts())
-
-
-def from_counts(counts: Mapping[str, int]) -> Distribution:
-    """From Qiskit's bit strings, whose last character is bit 0."""
-    rows = [str(key).replace(" ", "")[::-1] for key in counts]
-    if not rows or len(set(map(len, rows))) > 1 or set("".join(rows)) - set("01"):
-        raise InputError("counts: expected bit strings of one length, such as {'01': 7, '11': 3}.")
-    numbers = [whole_number(count, "a count") for count in counts.values()]
-    whole_number(sum(numbers), "a circuit's number of shots", 1)
-    return np.array([list(map(int, row)) for row in rows]), np.array(numbers)
 
 
 def _moments(
@@ -138,6 +110,8 @@ def equal_share(circuits: Sequence[Measured], shots: int) -> int:
     most = max(map(len, _points(circuits)))
     if whole_number(shots, "shots", 1) < (needed := FEWEST_SHOTS * most):
         raise InputError(f"shots: one state and time has circuits that need {needed}, not {shots}.")
+    if shots > _MOST_SHOTS:
+        raise InputError(f"shots: expected at most {_MOST_SHOTS:.0e}.")
     return int(shots) // most
 
 
@@ -151,11 +125,12 @@ def shots_for(circuits: Sequence[Measured], precision: float) -> int:
         total = 0.0
         variances: dict[str, float] = defaultdict(float)
         for number in members:
-            bounds = {name: half_range(terms) for name, terms in circuits[number].readout.items()}
+            readout = circuits[number].readout
+            bounds = {name: half_range(terms) / precision for name, terms in readout.items()}
             total += (share := hypot(*bounds.values()))
             for name, bound in bounds.items():
-                variances[name] += bound and bound**2 / share
-        spare = ceil(total * max(variances.values(), default=0) / precision**2)
+                variances[name] += bound and bound * (bound / share)
+        spare = ceil(total * max(variances.values(), default=0))
         most = max(most, spare + FEWEST_SHOTS * len(members))
     return most
 

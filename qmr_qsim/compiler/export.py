@@ -6,8 +6,6 @@ import io
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -20,7 +18,8 @@ from ..errors import InputError
 from ..files import MARK, check_replaceable, write_atomically
 from ..progress import announce
 from .circuits import unrolled
-from .estimates import Estimates, Readout, decoded, sampled_outcomes
+from .estimates import Estimates, decoded
+from .results import Sent, sampled_outcomes
 
 if TYPE_CHECKING:
     from .program import Program
@@ -49,6 +48,7 @@ def export(program: Program, folder: Path, format: str) -> Path:
                 "file": name,
                 "state": experiment.state,
                 "time": experiment.time,
+                "bits": experiment.circuit.num_clbits,
                 "readout": experiment.readout,
                 "sha256": sha256(contents[name]).hexdigest(),
             }
@@ -56,6 +56,7 @@ def export(program: Program, folder: Path, format: str) -> Path:
     head = {
         "format": FORMAT,
         "written_by": MARK,
+        "program": program._digest,
         "times": program.times.tolist(),
         "method": program.method,
         "error": program.error,
@@ -81,38 +82,48 @@ def export(program: Program, folder: Path, format: str) -> Path:
     return folder / MANIFEST
 
 
-@dataclass(frozen=True)
-class _Entry:
-    file: str
-    state: str
-    time: float
-    readout: Readout
-
-
-def decode(manifest: str | PathLike[str], results: Mapping[str, Any] | Iterable[Any]) -> Estimates:
+def decode(manifest: str | PathLike[str], results: Any) -> Estimates:
     """Expectation values and standard errors, from an export's manifest and its circuits' counts.
 
-    `results` maps each file's name to its counts. A list of counts in the manifest's order, or a
-    sampler's result, does too.
+    `results` maps each file's name to its counts, or is anything that `Program.decode` takes.
     """
+    if not isinstance(manifest, str | PathLike):
+        raise InputError(
+            f"manifest: expected the path of an export, not {type(manifest).__name__}. "
+            "A program has its own .decode(results)."
+        )
     path = Path(manifest) / MANIFEST if Path(manifest).is_dir() else Path(manifest)
     try:
         content = json.loads(path.read_bytes())
-        version, times = content["format"], np.array(content["times"], dtype=float)
-        entries = [
-            _Entry(c["file"], c["state"], c["time"], c["readout"]) for c in content["circuits"]
-        ]
+        if (version := content["format"]) == FORMAT:
+            times = np.array(content["times"], dtype=float)
+            circuits = [
+                Sent(c["file"], c["state"], c["time"], c["readout"], _bits(c, path.parent))
+                for c in content["circuits"]
+            ]
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not a whole manifest of circuits.") from None
     if version != FORMAT:
         raise InputError(f"{path} has format {version}, and this qmr_qsim reads {FORMAT}. Upgrade.")
-    if isinstance(results, Mapping):
-        if missing := [entry.file for entry in entries if entry.file not in results]:
-            raise InputError(f"results: there are no counts for {missing[0]}.")
-        results = [results[entry.file] for entry in entries]
-    return decoded(times, entries, sampled_outcomes(entries, results), sampled=True)
+    if not circuits or {circuit.time for circuit in circuits} != set(times):
+        raise InputError(f"{path} is not a whole manifest: its times and its circuits differ.")
+    outcomes = sampled_outcomes(circuits, content.get("program"), results)
+    return decoded(times, circuits, outcomes, sampled=True)
+
+
+def _bits(entry: dict[str, Any], folder: Path) -> int | None:
+    """The first manifests do not record a circuit's bits, but its file may still be there."""
+    if "bits" in entry:
+        return int(entry["bits"])
+    path = folder / Path(entry["file"]).name
+    if not path.is_file() or _digest(path) != entry.get("sha256"):
+        return None
+    if path.suffix == ".qpy":
+        return int(qpy.load(io.BytesIO(path.read_bytes()))[0].num_clbits)
+    declared = re.search(rb"(?:bit|creg c)\[(\d+)\](?: c)?;", path.read_bytes())
+    return int(declared[1]) if declared else None
 
 
 def check_target(folder: Path | None, format: str) -> None:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import astuple, dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from .. import limits
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, LimitError
+from ..files import MARK
 from ..model.model import counted
 from ..progress import announce
 from ..synthesis import Cost, Gates, count, cx_count, to_qiskit
 from ..synthesis.gates import wires_of
 from ..threads import one_thread
-from .estimates import Estimates, Readout, decoded, equal_share, sampled_outcomes, shared_shots
+from .estimates import Estimates, Readout, decoded, equal_share, shared_shots
+from .labels import digest, label
+from .results import Sent, sampled_outcomes
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -51,6 +54,15 @@ class Draft:
     def lowered(self) -> QuantumCircuit:
         return to_qiskit(self.gates, *self.shape)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """`build` holds closures, so a pickle has the gates in its place."""
+        gates = {} if self.build is _not_kept else {"gates": self.gates}
+        return vars(self) | gates | {"build": _not_kept}
+
+
+def _not_kept() -> NoReturn:
+    raise LimitError("this copy of a program is too large to run, and can only be counted.")
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
@@ -82,12 +94,12 @@ class Program:
 
     @cached_property
     def experiments(self) -> list[Experiment]:
-        limits.STEPS.check(self.steps or 0, "Allow a larger error, or fix the number of steps.")
-        limits.CIRCUITS.check(len(self._drafts), "Ask for fewer times, states or observables.")
-        found = []
-        for number, draft in enumerate(self._drafts, 1):
-            announce(f"Synthesising circuit {number} of {len(self._drafts)}")
-            found.append(Experiment(draft.state, draft.time, self._runnable(draft), draft.readout))
+        found: list[Experiment] = []
+        for draft, sent in zip(self._drafts, self._sent, strict=True):
+            announce(f"Lowering circuit {len(found) + 1} of {len(self._drafts)}")
+            circuit = self._runnable(draft).copy(sent.name)
+            circuit.metadata = {MARK: sent.name}
+            found.append(Experiment(draft.state, draft.time, circuit, draft.readout))
         return found
 
     @property
@@ -126,7 +138,7 @@ class Program:
         return len(self._drafts)
 
     def sampler_inputs(
-        self, shots: int, *, pilot: Iterable[Any] | None = None, equal: bool = False
+        self, shots: int, *, pilot: Any = None, equal: bool = False
     ) -> list[tuple[QuantumCircuit, None, int]]:
         """What a `SamplerV2` runs. Each state and time has `shots`, shared among its circuits.
 
@@ -139,13 +151,18 @@ class Program:
                 raise InputError("pilot: it makes shares unequal, so it cannot go with equal=True.")
             share = equal_share(self._drafts, shots)
             return [(circuit, None, share) for circuit in self.circuits]
-        earlier = None if pilot is None else sampled_outcomes(self._drafts, pilot)
-        shares = shared_shots(self._drafts, shots, earlier)
+        if pilot is not None:
+            pilot = sampled_outcomes(self._sent, self._digest, pilot, "pilot")
+        shares = shared_shots(self._drafts, shots, pilot)
         return [(c, None, share) for c, share in zip(self.circuits, shares, strict=True)]
 
-    def decode(self, results: Iterable[Any]) -> Estimates:
-        """Expectation values and standard errors, from a sampler's result or a list of counts."""
-        outcomes = sampled_outcomes(self._drafts, results)
+    def decode(self, results: Any) -> Estimates:
+        """Expectation values and standard errors, from what Qiskit gave for the circuits.
+
+        That is a sampler's result, a backend's `Result`, counts, or a list of any of these. The
+        first two say which circuit they come from. Bare counts must be in the circuits' order.
+        """
+        outcomes = sampled_outcomes(self._sent, self._digest, results)
         return decoded(self.times, self._drafts, outcomes, sampled=True)
 
     def export(self, folder: str | PathLike[str], format: str = "qasm3") -> Path:
@@ -165,6 +182,32 @@ class Program:
             f"<Program: {counted(self.circuit_count, 'circuit')}, {counted(self.qubits, 'qubit')}, "
             f"{counted(self.two_qubit_gates, 'two-qubit gate')}; {self.description}>"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A program that is too large to run keeps only the gates that its counts need."""
+        if limits.STEPS.allows(self.steps or 0) and limits.CIRCUITS.allows(len(self._drafts)):
+            return vars(self)
+        needed = set(self._longest)
+        drafts = [d if d in needed else replace(d, build=_not_kept) for d in self._drafts]
+        return vars(self) | {"_drafts": drafts}
+
+    @cached_property
+    def _digest(self) -> str:
+        """Of the gates before routing, which changes no circuit's meaning."""
+        limits.STEPS.check(self.steps or 0, "Allow a larger error, or fix the number of steps.")
+        limits.CIRCUITS.check(len(self._drafts), "Ask for fewer times, states or observables.")
+        circuits = []
+        for number, draft in enumerate(self._drafts, 1):
+            announce(f"Synthesising circuit {number} of {len(self._drafts)}")
+            circuits.append(draft.gates)
+        return digest(circuits)
+
+    @cached_property
+    def _sent(self) -> list[Sent]:
+        return [
+            Sent(label(self._digest, number), d.state, d.time, d.readout, d.shape[1])
+            for number, d in enumerate(self._drafts)
+        ]
 
     def _counted(self, draft: Draft) -> QuantumCircuit:
         """The circuit with its loops kept."""

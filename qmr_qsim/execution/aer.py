@@ -9,8 +9,9 @@ from qiskit_aer import AerSimulator
 
 from .. import limits
 from ..compiler.circuits import unrolled, used_qubits
-from ..compiler.estimates import Distribution, Estimates, decoded, from_counts, shared_shots
+from ..compiler.estimates import Distribution, Estimates, decoded, shared_shots
 from ..compiler.program import Program
+from ..compiler.results import from_counts
 from ..errors import AccuracyError
 from ..progress import announce
 from .evolution import SAFE, Evolution
@@ -71,4 +72,4 @@ def _sampled(circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> D
     result = simulator.run(circuit, shots=shots).result()
     if not result.success:
         raise AccuracyError(f"Aer failed: {result.status}")
-    return from_counts(result.get_counts())
+    return from_counts(result.get_counts(), circuit.num_clbits)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -17,16 +17,24 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 from .. import limits
 from ..arrays import Array
 from ..compiler.circuits import unrolled, used_qubits
-from ..compiler.devices import DeviceProgram
+from ..compiler.devices import Device, DeviceProgram
 from ..compiler.estimates import Distribution, Estimates, decoded, shared_shots
 from .aer import drawn
 from .evolution import Evolution, States
 from .operations import Op, operations
 
+Errors: TypeAlias = dict[tuple[str, tuple[int, ...] | None], Any]
+"""Aer's errors by instruction and qubits, where None stands for all other qubits."""
+
 _UNSCHEDULED = (
     "The device's error leaves out decay while idle: circuits with feed-forward, or on a device "
     "with no durations, cannot be scheduled."
 )
+_NOISELESS = (
+    "The backend has no noise on the gates and qubits of these circuits, so the device's error is "
+    "that of a run with no noise."
+)
+_CORRELATED = "The device's error leaves out readout errors that join several qubits."
 
 
 def execute_noisy(
@@ -34,26 +42,31 @@ def execute_noisy(
 ) -> tuple[Estimates, list[str]]:
     """The estimates, and notes on any noise that was left out."""
     limits.DENSITY_QUBITS.check(program.qubits)
-    target, experiments = program.device.target, program.experiments
+    device, experiments = program.device, program.experiments
     layouts: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for number, experiment in enumerate(experiments):
         layouts[tuple(used_qubits(experiment.circuit))].append(number)
     outcomes: dict[int, Distribution] = {}
-    notes = set()
+    notes, noisy = set(), False
+    if device.noise and any(len(on) > 1 for on in device.noise._local_readout_errors):
+        notes.add(_CORRELATED)
     for qubits, numbers in layouts.items():
-        evolution, paths = _NoisyEvolution(target, qubits), []
+        evolution, paths = _NoisyEvolution(device, qubits), []
         for number in numbers:
             flat = unrolled(experiments[number].circuit)
-            if (timed := _scheduled(flat, target)) is None:
+            timed = _scheduled(flat, device.target) if evolution.decays else flat
+            if timed is None:
                 notes.add(_UNSCHEDULED)
-            paths.append(evolution.with_decay(operations(flat if timed is None else timed)))
+            paths.append(evolution.with_noise(operations(flat if timed is None else timed)))
+        noisy = noisy or any(map(evolution.disturbs, paths))
         chosen = [experiments[number] for number in numbers]
         outcomes.update(zip(numbers, evolution.distributions(paths, chosen), strict=True))
     ordered = [outcomes[number] for number in range(len(experiments))]
     if shots is not None:
         rng, counts = np.random.default_rng(seed + 1), shared_shots(experiments, shots)
         ordered = [drawn(found, count, rng) for found, count in zip(ordered, counts, strict=True)]
-    return decoded(program.times, experiments, ordered, sampled=shots is not None), sorted(notes)
+    estimates = decoded(program.times, experiments, ordered, sampled=shots is not None)
+    return estimates, sorted(notes if noisy else {*notes, _NOISELESS})
 
 
 def _scheduled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit | None:
@@ -70,21 +83,41 @@ def _scheduled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit | None
 class _NoisyEvolution(Evolution):
     """The noise of just the qubits in use, numbered from 0."""
 
-    def __init__(self, target: Target, qubits: Sequence[int]) -> None:
-        self.part = _part_of(target, qubits)
+    def __init__(self, device: Device, qubits: Sequence[int]) -> None:
+        self.device, self.qubits, self.part = device, qubits, _part_of(device.target, qubits)
+        if device.noise is None:
+            self.errors, self.readings = _calibrated(self.part)
+            self.decays = bool(self.part.qubit_properties)
+        else:
+            self.errors, self.readings = _modelled(device.noise, qubits)
+            self.decays = bool(device.noise._custom_noise_passes)
         noise = NoiseModel(basis_gates=[*self.part.operation_names, "kraus"])
-        for name, on, error in basic_device_gate_errors(target=self.part):
-            noise.add_quantum_error(error, name, on)
+        for (name, on), error in self.errors.items():
+            if on is None:
+                noise.add_all_qubit_quantum_error(error, name, warnings=False)
+            else:
+                noise.add_quantum_error(error, name, on, warnings=False)
         super().__init__(len(qubits), "density_matrix", noise)
-        readings = (self.part["measure"].get((k,)) for k in range(len(qubits)))
-        self.misreads = [getattr(reading, "error", None) or 0.0 for reading in readings]
         self._decay = cache(self._relaxation)
 
-    def with_decay(self, ops: Sequence[Op]) -> tuple[Op, ...]:
-        return tuple(
-            replace(op, operation=self._decay(op.qubits[0], op.operation.duration))
-            if op.name == "delay"
-            else op
+    def with_noise(self, ops: Sequence[Op]) -> tuple[Op, ...]:
+        """With the channels that Aer does not add: for delays, and before measurements."""
+        found = []
+        for op in ops:
+            if op.name == "delay":
+                op = replace(op, operation=self._decay(op.qubits[0], op.operation.duration))
+            elif op.name == "measure" and (error := self._error(op)) is not None:
+                channel = Kraus(error.to_quantumchannel()).to_instruction()
+                found.append(Op("measure_error", op.qubits, operation=channel))
+            found.append(replace(op, bodies=tuple(map(self.with_noise, op.bodies))))
+        return tuple(found)
+
+    def disturbs(self, ops: Sequence[Op]) -> bool:
+        return any(
+            self._error(op) is not None
+            or (op.name == "delay" and len(op.operation.params) > 1)
+            or (op.name == "measure" and self.readings[op.qubits[0]].trace() < 2)
+            or any(map(self.disturbs, op.bodies))
             for op in ops
         )
 
@@ -93,21 +126,49 @@ class _NoisyEvolution(Evolution):
         for record, state in states.items():
             weights = state.diagonal().real.clip(0)
             for qubit in set(readout.values()):
-                flipped = weights[np.arange(len(weights)) ^ 1 << qubit]
-                weights = weights + self.misreads[qubit] * (flipped - weights)
+                weights = (self.readings[qubit].T @ weights.reshape(-1, 2, 1 << qubit)).ravel()
             blurred[record] = np.sqrt(weights)
         return super().measured(blurred, readout, bits)
 
     def outcomes(self, states: States, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
         for record, state in super().outcomes(states, qubit, bit):
-            yield record, (1 - self.misreads[qubit]) * state
-            yield record ^ 1 << bit, self.misreads[qubit] * state
+            for read, chance in enumerate(self.readings[qubit][record >> bit & 1]):
+                yield record & ~(1 << bit) | read << bit, chance * state
+
+    def _error(self, op: Op) -> Any:
+        return self.errors.get((op.name, op.qubits), self.errors.get((op.name, None)))
 
     def _relaxation(self, qubit: int, duration: int) -> Any:
-        known = self.part.qubit_properties[qubit] if self.part.qubit_properties else None
-        t1 = getattr(known, "t1", None) or np.inf
-        t2 = min(getattr(known, "t2", None) or np.inf, 2 * t1)
-        return Kraus(thermal_relaxation_error(t1, t2, duration * self.part.dt)).to_instruction()
+        if self.device.noise is None:
+            known = self.part.qubit_properties[qubit]
+            t1 = getattr(known, "t1", None) or np.inf
+            t2 = min(getattr(known, "t2", None) or np.inf, 2 * t1)
+            return Kraus(thermal_relaxation_error(t1, t2, duration * self.part.dt)).to_instruction()
+        wait, channel = QuantumCircuit(self.qubits[qubit] + 1), Kraus(np.eye(2))
+        wait.delay(duration, self.qubits[qubit])
+        for step in self.device.noise._pass_manager().run(wait).data:
+            channel = channel.compose(Kraus(step.operation))
+        return channel.to_instruction()
+
+
+def _calibrated(part: Target) -> tuple[Errors, list[Array]]:
+    """The errors of gates, and each qubit's chances of a reading by true value and value read."""
+    gates = basic_device_gate_errors(target=part)
+    measures = (part["measure"].get((k,)) for k in range(part.num_qubits))
+    misreads = (getattr(measure, "error", None) or 0.0 for measure in measures)
+    errors: Errors = {(name, tuple(on)): error for name, on, error in gates if not error.ideal()}
+    return errors, [np.array([[1 - p, p], [p, 1 - p]]) for p in misreads]
+
+
+def _modelled(noise: NoiseModel, qubits: Sequence[int]) -> tuple[Errors, list[Array]]:
+    """The same from a noise model, which has no public way to list its errors."""
+    errors: Errors = {(name, None): error for name, error in noise._default_quantum_errors.items()}
+    for name, places in noise._local_quantum_errors.items():
+        for on, error in places.items():
+            if set(on) <= set(qubits):
+                errors[name, tuple(map(qubits.index, on))] = error
+    readings = (noise._local_readout_errors.get((q,), noise._default_readout_error) for q in qubits)
+    return errors, [np.eye(2) if r is None else np.asarray(r.probabilities) for r in readings]
 
 
 def _part_of(target: Target, qubits: Sequence[int]) -> Target:

@@ -134,7 +134,7 @@ def test_openqasm_2_refuses_feed_forward(tmp_path):
     ("spoil", "message"),
     [
         (lambda counts: counts[1:], "one for each circuit"),
-        (lambda counts: [{"0x1": 5}, *counts[1:]], "bit strings"),
+        (lambda counts: [{"up": 5}, *counts[1:]], "bit strings"),
         (lambda counts: [dict.fromkeys(counts[0], 0), *counts[1:]], "number of shots"),
         (lambda counts: [dict.fromkeys(counts[0], 0.5), *counts[1:]], "a count"),
         (lambda counts: [[1, 0], *counts[1:]], "counts or a sampler's result"),
