@@ -61,8 +61,10 @@ class Series:
         text = io.StringIO()
         # Left to itself, the writer quotes no line break but the one that ends its rows.
         plain = all("".join([s, *names]).isprintable() for s, names in self.expectations.items())
-        quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
-        csv.writer(text, lineterminator="\n", quoting=quoting).writerows(
+        writer = csv.writer(
+            text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
+        )
+        writer.writerows(
             (time, as_text_cell(state), as_text_cell(name), value, 1)
             for state, series in self.expectations.items()
             for name, values in series.items()
