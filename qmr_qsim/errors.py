@@ -1,8 +1,13 @@
-"""The errors that the package raises on purpose."""
+"""The errors and warnings that the package raises on purpose."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_PLACE = ContextVar("place", default="")
 
 
 class QmrError(Exception):
@@ -23,11 +28,23 @@ class AccuracyError(QmrError):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put the key or argument at fault in front of any error raised inside."""
+    """Put the key or argument at fault in front of any error or warning raised inside."""
+    outer = _PLACE.get()
+    _PLACE.set(f"{outer}{place}: ")
     try:
         yield
     except QmrError as error:
         raise type(error)(f"{place}: {error}") from None
+    finally:
+        _PLACE.set(outer)
+
+
+def warn(message: str) -> None:
+    """A `UserWarning` that points at the line from which the user called the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(_PLACE.get() + message, stacklevel=level)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, located
 from . import states
-from .foreign import Dims, kind, refuse_time_dependence
+from .foreign import Dims, Restricted, constant, is_function, kind
 from .generators import pauli_lindblad_jumps
 from .local import Local, describe
 from .operators import Operator, as_operator
@@ -25,11 +25,10 @@ class Given:
     """What the user passed, before dimensions are known."""
 
     def __init__(self, hamiltonian: Any, jumps: Any, observables: Any, initial: Any) -> None:
+        self.numbers: dict[str, Any] = {}
+        """The numbers and 1 × 1 matrices that stand where an operator was expected."""
         with located("hamiltonian"):
-            refuse_time_dependence(hamiltonian)
-            if isinstance(hamiltonian, list | tuple) and not _is_rows(hamiltonian):
-                raise InputError("expected one operator, not a list. Add terms with sum(…).")
-            self.hamiltonian = as_operator(0 if hamiltonian is None else hamiltonian)
+            self.hamiltonian = self._hamiltonian(constant(hamiltonian))
         self.jumps: dict[str, Operator] = {}
         for key, value in _flattened("jumps", () if jumps is None else jumps):
             with located(key):
@@ -41,25 +40,64 @@ class Given:
                 if key in self.observables:
                     raise InputError(f"observables: two are called '{key}'.")
                 with located(place):
-                    is_output = isinstance(value, Output)
-                    self.observables[key] = value if is_output else as_operator(value)
+                    self.observables[key] = self._observable(place, value)
                 limits.OBSERVABLES.check(len(self.observables))
         self.states: dict[str, states.State] = {}
         for name, state in _named(initial, "states", '{"start": psi0}').items():
             with located(f"states.{name}"):
                 self.states[name] = states.as_state(state)
 
-    def dims(self) -> Sequence[int]:
-        """From an object that carries them, or else from what acts on each site."""
+    def _hamiltonian(self, value: Any) -> Operator:
+        if value is None or (isinstance(value, Number) and not value):
+            return as_operator(value or 0)
+        if not isinstance(value, list | tuple) or _is_rows(value):
+            return self._operator("hamiltonian", value)
+        members = [part[0] if isinstance(part, list | tuple) and part else part for part in value]
+        if {kind(member).removesuffix("Evo") for member in members} != {"qutip.Qobj"}:
+            raise InputError("expected one operator, not a list. Add terms with sum(…).")
+        return sum(map(_summand, value), start=Operator({}))
+
+    def _observable(self, place: str, value: Any) -> Operator | Output:
+        if is_function(value):
+            raise InputError(
+                "a function is no observable. For a function of the state, such as an entropy, "
+                "declare subsystem(*sites) and apply the function to that density matrix. "
+                "If it makes an operator, call it, as in Z(0)."
+            )
+        return value if isinstance(value, Output) else self._operator(place, value)
+
+    def _operator(self, place: str, value: Any) -> Operator:
+        if isinstance(value, np.ndarray) and not value.ndim:
+            value = value.item()
+        operator = as_operator(value)
+        if isinstance(value, Operator):
+            return operator
+        if isinstance(value, Number):
+            self.numbers[place] = value
+        match list(operator.terms)[:2]:
+            case [(((), Local(size=1) as local),)]:
+                self.numbers[place] = local
+                return as_operator(local.matrix.item())
+        return operator
+
+    def operators(self) -> list[Operator]:
         operators = [self.hamiltonian, *self.jumps.values()]
         for value in self.observables.values():
             operators += value.operators if isinstance(value, Output) else [value]
+        return operators
+
+    def dims(self) -> Sequence[int]:
+        """From an object that carries them, or else from what acts on each site."""
+        operators = self.operators()
         for given in (*operators, *self.states.values()):
             if isinstance(given, Terms | InitialState):
                 return given.dims
         for operator in operators:
             if operator.carried:
                 return operator.carried
+        for state in self.states.values():
+            if isinstance(state, states.Explicit) and isinstance(state.dims, Restricted):
+                return state.dims
         factors = dict.fromkeys(f for operator in operators for p in operator.terms for f in p)
         whole = [s.size for sites, s in factors if not sites and isinstance(s, Local)]
         whole += [s.array.shape[0] for s in self.states.values() if isinstance(s, states.Explicit)]
@@ -76,6 +114,8 @@ class Given:
             return [max(whole)]
         all_qubits = set(known.values()) == {2} and touched <= set(known)
         if not count:
+            if any(isinstance(number, Local) for number in self.numbers.values()):
+                return [1]
             raise InputError(_GIVE_DIMS)
         if len(known) < count and not all_qubits:
             site = min((touched - set(known)) or set(range(count)) - set(known))
@@ -118,7 +158,20 @@ def _state_dims(state: states.State, bare_is_site: bool) -> list[int] | None:
     return None
 
 
+def _summand(value: Any) -> Operator:
+    """A member of QuTiP's list form of a Hamiltonian: an operator, or [operator, number]."""
+    match value:
+        case [operator, Number() as factor]:
+            return as_operator(operator) * factor
+    return as_operator(value)
+
+
 def _jumps(value: Any) -> dict[str, Operator]:
+    if is_function(value):
+        raise InputError(
+            "a function is no jump, and time-dependent jumps are not supported. "
+            "If it makes an operator, call it, as in Sm(0)."
+        )
     if kind(value) == "qiskit.PauliLindbladMap":
         return {f"[{k}]": jump for k, jump in enumerate(pauli_lindblad_jumps(value))}
     if isinstance(value, Number) and value:
@@ -136,8 +189,9 @@ def _flattened(place: str, value: Any, depth: int = 0) -> Iterator[tuple[str, An
     elif isinstance(value, Iterator) or (isinstance(value, np.ndarray) and value.ndim == 3):
         value = list(value)
     if isinstance(value, list | tuple) and not _is_rows(value):
-        with located(place):
-            refuse_time_dependence(value)
+        if place.startswith("jumps"):
+            with located(place):
+                constant(value)
         for index, member in enumerate(value):
             yield from _flattened(f"{place}[{index}]", member, depth + 1)
     else:

@@ -83,6 +83,8 @@ def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model
             hamiltonian = as_operator(hamiltonian) + coherent
         jumps = [*(jumps if isinstance(jumps, list) else [jumps]), *noise]
     observables = {n: scope.value(f"observables.{n}", v) for n, v in file.observables.items()}
+    # A saved model writes an observable that vanishes as 0, which is no slip.
+    observables |= {n: as_operator(0) for n, v in file.observables.items() if v == "0"}
     states = {n: scope.value(f"states.{n}", v) for n, v in file.states.items()}
     times = None if file.run.times is None else scope.value("times", file.run.times)
     model = Model(hamiltonian, jumps, observables, states, dims, times=times, title=file.title)

@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Matrix
+from ..arrays import Array, Matrix, largest, split_offset
 from ..errors import InputError
 
 Dims: TypeAlias = tuple[int, ...]
 PauliTerm: TypeAlias = tuple[tuple[tuple[int, str], ...], complex]
 """The (qubit, letter) pairs of a Pauli string, and its coefficient."""
 
-_CONSTANT_ONLY = "is time-dependent, and only constant generators are supported."
+_CONSTANT_ONLY = "is time-dependent, and only constant operators are supported."
 _SUPEROPERATOR = (
     "this is a superoperator. Pass the whole generator to Model.from_liouvillian(…), "
     "or give the Hamiltonian and the jumps as operators."
@@ -26,6 +26,27 @@ _QISKIT_ADVICE = {
 }
 
 
+_SAME = 1e-12
+"""Two arrays this close, beside their largest entry, differ by rounding."""
+
+
+class Reversed(tuple[int, ...]):
+    """The dimensions of a Qiskit object whose entries moved when site 0 was put leftmost."""
+
+
+class Restricted(tuple[int, ...]):
+    """The dimensions of an excitation-restricted space of QuTiP: one site for all its `modes`."""
+
+    modes: Dims
+
+    def advice(self) -> str:
+        return (
+            f"An excitation-restricted space of the modes {shown(self.modes)} is one site of "
+            f"{self[0]} levels, so site numbers do not reach its modes. Build every operator and "
+            "state in that same space, with enr_destroy and enr_fock, or none of them."
+        )
+
+
 def kind(value: Any) -> str:
     """Such as "qutip.Qobj" or "qiskit.Pauli", also for a subclass. Empty for anything else."""
     for parent in type(value).__mro__:
@@ -35,13 +56,22 @@ def kind(value: Any) -> str:
     return ""
 
 
-def refuse_time_dependence(value: Any) -> None:
+def is_function(value: Any) -> bool:
+    """QuTiP's and Qiskit's operators can be called too."""
+    return callable(value) and (not kind(value) or kind(value).endswith("Coefficient"))
+
+
+def constant(value: Any) -> Any:
+    """The value, with a `QobjEvo` that never changes as its `Qobj`. Refuses time dependence."""
     name = kind(value)
     if name == "qutip.QobjEvo":
+        factors = (part[-1] for part in value.to_list() if isinstance(part, list))
+        if all(kind(factor) == "qutip.ConstantCoefficient" for factor in factors):
+            return value(0)
         raise InputError(f"a QobjEvo {_CONSTANT_ONLY} For its value at time t, pass H(t).")
     if name.startswith("qiskit.Parameter"):
         raise InputError(_unbound(value.parameters))
-    if callable(value) and (not name or name.endswith("Coefficient")):
+    if is_function(value):
         raise InputError(
             f"a function {_CONSTANT_ONLY} Call it to get an operator, as in X(0) or H(0.0)."
         )
@@ -50,6 +80,7 @@ def refuse_time_dependence(value: Any) -> None:
             f"QuTiP's form [operator, coefficient] {_CONSTANT_ONLY} "
             "Multiply the operator by a number instead."
         )
+    return value
 
 
 def _is_driven(pair: Any) -> bool:
@@ -60,7 +91,7 @@ def _is_driven(pair: Any) -> bool:
         return False
     if isinstance(factor, np.ndarray):
         return factor.ndim == 1 and factor.dtype != object and not isinstance(operator, list)
-    return isinstance(factor, str) or (callable(factor) and kind(factor) != "qutip.Qobj")
+    return isinstance(factor, str) or is_function(factor)
 
 
 def _unbound(parameters: Any) -> str:
@@ -91,7 +122,7 @@ def pauli_terms(value: Any) -> list[PauliTerm] | None:
 
 def unwrapped(value: Any) -> tuple[Any, Dims | None]:
     """An object's array with site 0 leftmost, and the dimensions of its sites if it tells them."""
-    refuse_time_dependence(value)
+    value = constant(value)
     library, _, name = kind(value).partition(".")
     if name == "Qobj":
         if value.type in ("super", "operator-ket", "operator-bra"):
@@ -112,13 +143,14 @@ def unwrapped(value: Any) -> tuple[Any, Dims | None]:
         advice = _QISKIT_ADVICE.get(name, "Convert it with Operator(…) or Statevector(…).")
         raise InputError(f"Qiskit's {name} is not accepted here. {advice}")
     dims = tuple(map(int, value.input_dims() if name == "Operator" else value.dims()))
-    order = _from_qiskit_order(dims)
-    return value.data[np.ix_(*[order] * value.data.ndim)], dims or None
+    return _from_qiskit(value.data, dims)
 
 
 def unwrapped_superoperator(value: Any) -> tuple[Any, Dims | None]:
     """The same for a matrix that acts on density matrices with their columns stacked."""
-    refuse_time_dependence(value)
+    value = constant(value)
+    if isinstance(value, list) and {kind(part) for part in value} == {"qutip.Qobj"}:
+        value = sum(value)
     name = kind(value)
     if name == "qutip.Qobj":
         if value.type != "super" or value.superrep != "super":
@@ -135,19 +167,33 @@ def unwrapped_superoperator(value: Any) -> tuple[Any, Dims | None]:
         return _qutip_data(value), _qutip_dims(rows, round(value.shape[0] ** 0.5))
     if name == "qiskit.SuperOp":
         _check_square(value.output_dims(), value.input_dims())
-        dims = tuple(map(int, value.input_dims()))
-        order = _from_qiskit_order(dims)
-        stacked = np.add.outer(order * len(order), order).ravel()
-        return value.data[np.ix_(stacked, stacked)], dims or None
+        return _from_qiskit(value.data, tuple(map(int, value.input_dims())))
     if name.startswith("qiskit."):
         advice = _QISKIT_ADVICE.get(name.partition(".")[2], "Convert it with SuperOp(…).")
         raise InputError(f"expected a SuperOp, but got a {name}. {advice}")
     return value, None
 
 
-def _from_qiskit_order(dims: Dims) -> Array:
-    """For each of our levels, Qiskit's: there, site 0 is the rightmost factor."""
-    return np.arange(prod(dims)).reshape(dims[::-1]).T.ravel()
+def _from_qiskit(array: Array, dims: Dims) -> tuple[Array, Dims | None]:
+    return _reordered(array, dims), Reversed(dims) if order_matters(array, dims) else dims or None
+
+
+def _reordered(array: Matrix, dims: Dims) -> Matrix:
+    """A vector, operator or superoperator with site 0 moved from the right to the left."""
+    order = np.arange(prod(dims)).reshape(dims[::-1]).T.ravel()
+    if array.shape[0] > len(order):
+        order = np.add.outer(order * len(order), order).ravel()
+    return array[order] if array.ndim == 1 else array[order][:, order]
+
+
+def order_matters(array: Matrix, dims: Dims) -> bool:
+    """Whether the array fits these sites, and means something else in Qiskit's order."""
+    if len(dims) < 2 or array.shape[0] not in (prod(dims), prod(dims) ** 2):
+        return False
+    # Neither a vector's sign nor a matrix's offset has any effect.
+    array, signs = (array, (1, -1)) if array.ndim == 1 else (split_offset(array)[1], (1,))
+    moved = _reordered(array, dims)
+    return all(largest(moved - sign * array) > _SAME * largest(array) for sign in signs)
 
 
 def _qutip_data(value: Any) -> Matrix:
@@ -156,7 +202,12 @@ def _qutip_data(value: Any) -> Matrix:
 
 def _qutip_dims(dims: Sequence[int], size: int) -> Dims | None:
     """One number tells no more than the shape; an excitation-restricted space is no product."""
-    return tuple(map(int, dims)) if len(dims) > 1 and prod(dims) == size else None
+    modes = tuple(map(int, dims))
+    if len(modes) == 1 or prod(modes) == size:
+        return modes if len(modes) > 1 else None
+    space = Restricted([size])
+    space.modes = modes
+    return space
 
 
 def _check_square(rows: Sequence[int], columns: Sequence[int]) -> None:
@@ -175,8 +226,15 @@ def shown(dims: Sequence[int]) -> str:
 
 def check_dims(carried: Sequence[int] | None, dims: Sequence[int]) -> None:
     """Refuse an object that was built for other sites than those it is put on."""
-    if carried is not None and tuple(carried) != tuple(dims):
-        raise InputError(
-            f"it carries dims {shown(carried)}, which conflict with {shown(dims)}. Build every "
-            "object on the same sites, or put an operator on some of them with matrix(A, *sites)."
-        )
+    spaces = [own for own in (carried, dims) if isinstance(own, Restricted)]
+    if carried is None or (tuple(carried) == tuple(dims) and len({s.modes for s in spaces}) < 2):
+        return
+    if spaces:
+        raise InputError(spaces[0].advice())
+    advice = "or put an operator on some of them with matrix(A, *sites)"
+    if prod(carried) == prod(dims):
+        advice = "or pass its bare array, which carries no dims"
+    raise InputError(
+        f"it carries dims {shown(carried)}, which conflict with {shown(dims)}. Build every "
+        f"object on the same sites, {advice}."
+    )

@@ -1,7 +1,7 @@
-"""Rate matrices and Liouvillians, turned into a Hamiltonian and jumps."""
+"""Rate matrices, turned into jumps."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from math import isqrt, sqrt
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,14 @@ from scipy.sparse.csgraph import connected_components
 from .. import limits
 from ..arrays import ROUNDING, Array, Matrix, Sparse, adjoint, csr, dense, largest
 from ..errors import InputError, located
-from .foreign import Dims, unwrapped_superoperator
-from .local import Local, checked_array, checked_matrix, describe
+from .local import checked_array, describe
 from .operators import Operator, as_operator, pauli_operator
-from .strings import String, Strings, matrix_strings
-from .terms import Terms
+from .rounding import SINGLE, TINY, precision
 
-_LINDBLAD = 1e-12
+LINDBLAD = 1e-12
 """A defect this small beside the largest entry is rounding in how the user computed the matrix."""
 
-_Weights = list[tuple[int, complex]]
+Weights = list[tuple[int, complex]]
 """One jump, as the weights of some basis operators."""
 
 
@@ -48,12 +46,14 @@ def jumps_from_rates(rates: Any, operators: Iterable[Any]) -> list[Operator]:
         if not basis:
             return []
         table = csr(sparse.diags_array(dense(table)) if table.ndim == 1 else table)
-        if largest(table - adjoint(table)) > _LINDBLAD * largest(table):
+        single = precision(rates) >= SINGLE
+        rounding, forgiven = (SINGLE, TINY) if single else (ROUNDING, LINDBLAD)
+        if largest(table - adjoint(table)) > forgiven * largest(table):
             raise InputError("the matrix is not Hermitian: rates[k, j] must be conj(rates[j, k]).")
         sites = [
             {s for p in operator.terms for places, _ in p for s in places} for operator in basis
         ]
-        jumps = _factors(table, sites, noise=0, strength=lambda weights: 1)
+        jumps = rate_factors(table, sites, rounding, forgiven, noise=0, strength=lambda weights: 1)
     return [sum((basis[k] * w for k, w in jump), start=Operator({})) for jump in jumps]
 
 
@@ -68,80 +68,18 @@ def pauli_lindblad_jumps(noise: Any) -> list[Operator]:
     return jumps or [pauli_operator([], noise.num_qubits)]
 
 
-def checked_superoperator(value: Any) -> tuple[Sparse, Dims | None]:
-    """A column-stacked generator that preserves trace, and the dimensions that it carries."""
-    array, dims = unwrapped_superoperator(value)
-    generator = csr(checked_matrix(array))
-    size = isqrt(generator.shape[0])
-    if size**2 != generator.shape[0]:
-        raise InputError(f"on n levels it has n² rows, but this has {generator.shape[0]}.")
-    loss = largest(generator[np.arange(size) * (size + 1)].sum(axis=0))
-    if loss > _LINDBLAD * largest(generator):
-        raise InputError(
-            f"it does not preserve trace: tr ρ changes at a rate of up to {loss:.3g}. "
-            "Pass the generator of dρ/dt, not a channel, with the −½{L†L, ρ} of every jump."
-        )
-    return generator, dims
-
-
-def lindblad_form(generator: Sparse, dims: Dims) -> tuple[Terms, list[Terms]]:
-    """H and jumps, from L(ρ) = Σ χ[a, b] F_a ρ F_b† in the basis of strings, where F_0 = 1."""
-    basis, chi = _process_matrix(generator, dims)
-    scale = largest(generator)
-    if largest(chi - adjoint(chi)) > _LINDBLAD * scale:
-        raise InputError("it does not keep ρ Hermitian, so it is not a Lindblad generator.")
-
-    def operator(weights: _Weights) -> Terms:
-        return Terms.of_strings({basis[k + 1]: weight for k, weight in weights}, dims)
-
-    def strength(weights: _Weights) -> float:
-        jump = operator(weights)
-        return largest(jump.on(jump.sites)) ** 2
-
-    sites = [{site for site, _ in string} for string in basis[1:]]
-    jumps = map(operator, _factors(chi[1:, 1:], sites, 10 * ROUNDING * scale, strength))
-    # The terms with F_0 on one side are Kρ + ρK†, and H = i(K − K†)/2.
-    hamiltonian: Strings = {}
-    for string, value in zip(basis[1:], dense(chi[1:, [0]]).ravel().tolist(), strict=True):
-        for key, part in ((string, value), (_adjoint(string, dims), -value.conjugate())):
-            hamiltonian[key] = hamiltonian.get(key, 0) + 0.5j * part
-    kept = {string: value for string, value in hamiltonian.items() if abs(value) > ROUNDING * scale}
-    found = [Terms.of_strings(kept, dims), *jumps]
-    if len(dims) == 1:
-        found = [Terms.of_matrix(terms.on([0])) for terms in found]
-    return found[0], found[1:]
-
-
-def _process_matrix(generator: Sparse, dims: Dims) -> tuple[list[String], Sparse]:
-    """With stacked columns the generator is Σ χ[a, b] conj(F_b) ⊗ F_a, on twice the sites."""
-    count = len(dims)
-    entries = []
-    for string, value in matrix_strings(
-        Local(generator), tuple(range(2 * count)), dims * 2
-    ).items():
-        left = tuple((site - count, label) for site, label in string if site >= count)
-        right = string[: len(string) - len(left)]
-        conjugated_ys = sum(label == 2 and dims[site] == 2 for site, label in right)
-        entries.append((left, right, value * (-1) ** conjugated_ys))
-    basis = sorted({(), *(string for entry in entries for string in entry[:2])})
-    index = {string: k for k, string in enumerate(basis)}
-    rows, columns = ([index[entry[side]] for entry in entries] for side in (0, 1))
-    values = [value for _, _, value in entries]
-    return basis, sparse.csr_array((values, (rows, columns)), (len(basis),) * 2, dtype=complex)
-
-
-def _adjoint(string: String, dims: Dims) -> String:
-    return tuple(
-        (site, label if (d := dims[site]) == 2 else label % d * d + label // d)
-        for site, label in string
-    )
-
-
-def _factors(
-    rates: Sparse, sites: Sequence[set[int]], noise: float, strength: Callable[[_Weights], float]
-) -> list[_Weights]:
+def rate_factors(
+    rates: Sparse,
+    sites: Sequence[set[int]],
+    rounding: float,
+    forgiven: float,
+    noise: float,
+    strength: Callable[[Weights], float],
+) -> list[Weights]:
     """Vectors v with rates = Σ v v†, found for each connected group of operators alone.
 
+    Entries are known to a relative `rounding` and an absolute `noise`, and a negative rate is
+    `forgiven` up to that share of its group's largest.
     `strength` is the squared size of an eigenvector's operator, for reporting its rate.
     """
     if not rates.nnz:
@@ -155,16 +93,31 @@ def _factors(
         block = (block + adjoint(block)) / 2
         values, vectors = np.linalg.eigh(block)
         top = np.abs(values).max()
-        if values[0] < -max(noise * sqrt(len(members)), _LINDBLAD * top):
+        if values[0] < -max(noise * sqrt(len(members)), forgiven * top):
             raise InputError(_negative(values[0] * strength(_weights(members, vectors[:, 0]))))
-        floor = max(noise, ROUNDING * top * sqrt(len(members)))
+        # A negative rate shows how large the noise is among the positive ones.
+        floor = max(noise, rounding * top * sqrt(len(members)), -2 * values[0])
         kept = values > floor
         options = [(vectors[:, kept] * np.sqrt(values[kept])).T[::-1]]
         if len({frozenset(sites[k]) for k in members}) > 2:
             options += _triangular(block, floor)
+        if not noise and len(graded := _graded(block, rounding)) > kept.sum():
+            options = [graded]
         candidates = [[_weights(members, vector) for vector in option] for option in options]
         jumps += min(candidates, key=lambda found: _widest(found, sites))
     return jumps
+
+
+def _graded(block: Array, rounding: float) -> Array:
+    """The vectors, with each operator judged by its own rate. Empty if that shows noise."""
+    rates = block.diagonal().real
+    if not 0 < rates.min() < sqrt(rounding) * rates.max():
+        return block[:0]
+    sizes = np.sqrt(rates)
+    values, vectors = np.linalg.eigh(block / np.outer(sizes, sizes))
+    floor = rounding * values[-1] * sqrt(len(block))
+    kept = (values > floor) & (values[0] >= -floor)
+    return np.asarray((vectors[:, kept] * np.sqrt(values[kept])).T[::-1] * sizes)
 
 
 def _triangular(block: Array, floor: float) -> list[Matrix]:
@@ -178,14 +131,14 @@ def _triangular(block: Array, floor: float) -> list[Matrix]:
     return [vectors[vectors.any(axis=1)]] if accurate else []
 
 
-def _weights(members: Array, vector: Array) -> _Weights:
+def _weights(members: Array, vector: Array) -> Weights:
     """The entries that are more than rounding, with the first of them positive."""
     (kept,) = np.nonzero(np.abs(vector) > ROUNDING * largest(vector))
     phase = vector[kept[0]] / abs(vector[kept[0]])
     return list(zip(members[kept].tolist(), (vector[kept] / phase).tolist(), strict=True))
 
 
-def _widest(jumps: list[_Weights], sites: Sequence[set[int]]) -> int:
+def _widest(jumps: list[Weights], sites: Sequence[set[int]]) -> int:
     return max((len({s for k, _ in jump for s in sites[k]}) for jump in jumps), default=0)
 
 

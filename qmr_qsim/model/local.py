@@ -11,6 +11,8 @@ from scipy import sparse
 from .. import limits
 from ..arrays import PAULIS, Matrix, adjoint, compact, csr, dense, split_offset
 from ..errors import InputError
+from .foreign import is_function
+from .rounding import DOUBLE, precision
 
 SHARED_LEVELS = 16
 """Equal matrices up to this size become one object, so that their terms merge."""
@@ -19,10 +21,21 @@ SHARED_LEVELS = 16
 class Local:
     """A matrix that can be a dictionary key, with its sites' dimensions if it came with them."""
 
-    def __init__(self, matrix: Matrix, dims: tuple[int, ...] | None = None) -> None:
+    shared = False
+
+    def __init__(
+        self, matrix: Matrix, dims: tuple[int, ...] | None = None, precision: float = DOUBLE
+    ) -> None:
         self.dims = dims
+        self.precision = precision
         self.matrix = compact(matrix)
         self.size: int = matrix.shape[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of a shared matrix is shared again, so that its terms still merge."""
+        if self.shared:
+            return _shared, (self.matrix.tobytes(), self.size)
+        return Local, (self.matrix, self.dims, self.precision)
 
     @cached_property
     def entries(self) -> Any:
@@ -30,7 +43,7 @@ class Local:
 
     @cached_property
     def adjoint(self) -> Local:
-        return Local(adjoint(self.matrix), self.dims)
+        return Local(adjoint(self.matrix), self.dims, self.precision)
 
     @cached_property
     def offset(self) -> complex:
@@ -54,7 +67,10 @@ def symbol_matrix(symbol: Symbol, size: int) -> Matrix:
     """What a symbol means on `size` levels."""
     if isinstance(symbol, Local):
         if symbol.size != size:
-            raise InputError(f"the matrix has {symbol.size} rows, but acts on {size} levels.")
+            advice = " For a superoperator use Model.from_liouvillian." * (symbol.size == size**2)
+            raise InputError(
+                f"the matrix has {symbol.size} rows, but acts on {size} levels.{advice}"
+            )
         return symbol.matrix
     if isinstance(symbol, tuple):
         if max(symbol) >= size:
@@ -92,7 +108,9 @@ def normalised(matrix: Matrix) -> tuple[complex, Local | None]:
 
 @lru_cache(maxsize=4096)
 def _shared(content: bytes, size: int) -> Local:
-    return Local(np.frombuffer(content, dtype=complex).reshape(size, size))
+    local = Local(np.frombuffer(content, dtype=complex).reshape(size, size))
+    local.shared = True
+    return local
 
 
 def checked_array(value: Any, expected: str) -> Matrix:
@@ -114,12 +132,21 @@ def checked_matrix(value: Any) -> Matrix:
     if describe(value) == "a state" and not hasattr(value, "__array__"):
         raise InputError(
             "expected an operator, but got a state. tensor() joins only states; "
-            "operators on different sites multiply: matrix(A, 0) * matrix(B, 1)."
+            "operators on different sites multiply: matrix(A, 0) * matrix(B, 1). "
+            "The projector on a level k is transition(site, k, k)."
         )
     array = checked_array(value, "an operator or a square matrix of numbers")
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
-        raise InputError(f"expected an operator or a square matrix, but got shape {array.shape}.")
+        is_vector = array.ndim == 1 or array.shape[1:] == (1,)
+        advice = " For the projector on a state vector, pass |ψ⟩⟨ψ|." * is_vector
+        raise InputError(
+            f"expected an operator or a square matrix, but got shape {array.shape}.{advice}"
+        )
     return array
+
+
+def checked_local(value: Any, dims: tuple[int, ...] | None = None) -> Local:
+    return Local(checked_matrix(value), dims, precision(value))
 
 
 def describe(value: Any) -> str:
@@ -133,6 +160,6 @@ def describe(value: Any) -> str:
     kinds = {kind.__name__ for kind in type(value).__mro__}
     if "State" in kinds:
         return "a state"
-    if callable(value) and "Qobj" not in kinds:
+    if is_function(value):
         return "a function"
     return "an operator" if "Operator" in kinds else f"an object of type {type(value).__name__}"

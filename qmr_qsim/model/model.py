@@ -14,17 +14,28 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array, Matrix, identity
-from ..errors import InputError, located
+from ..errors import InputError, QmrError, located
 from . import export, saving
 from .arguments import Given
-from .generators import checked_superoperator, lindblad_form
+from .conventions import check_conventions
+from .foreign import Reversed
+from .hermitian import hermitian
+from .liouvillians import checked_superoperator, lindblad_form
 from .local import Local, describe
 from .operators import Operator, whole_number
 from .outputs import Output
 from .parts import InitialState
+from .piqs import check_inside, completed, dicke_blocks
 from .placement import place
+from .rounding import SINGLE
 from .struqture import read_struqture
 from .terms import Terms, bind
+
+_NO_HAMILTONIAN = (
+    "it is not Hermitian. Add each coupling's adjoint: A + dag(A). For an effective Hamiltonian "
+    "H − (i/2) Σ L†L, pass H alone, and each L as a jump."
+)
+_NO_OBSERVABLE = "it is not Hermitian. For a complex expectation value, write complex_valued(A)."
 
 
 class Model:
@@ -55,13 +66,14 @@ class Model:
     ) -> None:
         given = Given(hamiltonian, jumps, observables, states)
         self.dims: tuple[int, ...] = _checked_dims(given.dims() if dims is None else dims)
+        check_conventions(given, self.dims, dims_given=dims is not None)
         if not isinstance(title, str):
             raise InputError(f"title: expected text, not {describe(title)}.")
         self.title = title
         self.times: Array | None = None if times is None else checked_times(times)
         self._blocks: tuple[int, ...] | None = None
         with located("hamiltonian"):
-            self.hamiltonian = self._hermitian(given.hamiltonian, "Add the adjoint: A + dag(A).")
+            self.hamiltonian = hermitian(given.hamiltonian, self.dims, _NO_HAMILTONIAN)
         self.jumps: tuple[Terms, ...] = tuple(self._bound_jumps(given.jumps))
         self.observables: dict[str, Terms] = dict(self._bound_observables(given.observables))
         self.states: dict[str, InitialState] = {}
@@ -86,17 +98,31 @@ class Model:
         that is not of Lindblad form.
         """
         with located("superoperator"):
-            generator, carried = checked_superoperator(superoperator)
+            generator, carried, rounding = checked_superoperator(superoperator)
         # An identity of the same size settles the dimensions as any Hamiltonian would.
         unit = Local(identity(isqrt(generator.shape[0])))
         stand_in = Operator({(((), unit),): 1}, carried=carried)
-        if dims is None:
-            dims = Given(stand_in, (), observables, states).dims()
-        sizes = _checked_dims(dims)
+        given = Given(stand_in, (), observables, states)
+        sizes = _checked_dims(given.dims() if dims is None else dims)
+        unmoved = None if isinstance(carried, Reversed) else generator
+        check_conventions(given, sizes, dims_given=dims is not None, generator=unmoved)
         with located("superoperator"):
             bind(stand_in, sizes, split=False)
-            hamiltonian, jumps = lindblad_form(generator, sizes)
-        return cls(hamiltonian, jumps, observables, states, sizes, times=times, title=title)
+            try:
+                (hamiltonian, jumps), blocks = lindblad_form(generator, sizes, rounding), None
+            except QmrError:
+                if (blocks := dicke_blocks(generator, sizes)) is None:
+                    raise
+                # PIQS computes in single precision.
+                hamiltonian, jumps = lindblad_form(completed(generator, blocks), sizes, SINGLE)
+        model = cls(
+            hamiltonian, jumps, given.observables, given.states, sizes, times=times, title=title
+        )
+        if blocks is not None:
+            for name, state in model.states.items():
+                with located(f"states.{name}"):
+                    check_inside(state.sparse(), blocks)
+        return model
 
     @classmethod
     def from_struqture(
@@ -140,12 +166,6 @@ class Model:
             f"; observables {_few(self.observables)}; states {_few(self.states)}>"
         )
 
-    def _hermitian(self, operator: Operator, advice: str) -> Terms:
-        terms = bind(operator, self.dims)
-        if not terms.is_hermitian():
-            raise InputError(f"it is not Hermitian. {advice}")
-        return terms
-
     def _bound_jumps(self, jumps: dict[str, Operator]) -> Iterator[Terms]:
         for key, jump in jumps.items():
             with located(key):
@@ -163,8 +183,7 @@ class Model:
                     if name + ending in names:
                         raise InputError(f"two observables are called '{name + ending}'.")
                     names.add(name + ending)
-                    advice = "For a complex expectation value, write complex_valued(A)."
-                    yield name + ending, self._hermitian(operator, advice)
+                    yield name + ending, hermitian(operator, self.dims, _NO_OBSERVABLE)
 
 
 def _checked_dims(dims: Any) -> tuple[int, ...]:

@@ -13,8 +13,18 @@ import numpy as np
 from .. import limits
 from ..arrays import ROUNDING
 from ..errors import InputError
-from .foreign import Dims, PauliTerm, check_dims, pauli_terms, shown, unwrapped
-from .local import Local, Symbol, checked_matrix, symbol_adjoint
+from .foreign import (
+    Dims,
+    PauliTerm,
+    Restricted,
+    Reversed,
+    check_dims,
+    pauli_terms,
+    shown,
+    unwrapped,
+)
+from .local import Local, Symbol, checked_local, symbol_adjoint
+from .rounding import DOUBLE
 
 Factor: TypeAlias = tuple[tuple[int, ...], Symbol]
 """Sites, and what acts on them. No sites means the whole system."""
@@ -59,6 +69,11 @@ class Operator:
             self._earlier = None
             limits.TERMS.check(len(self._terms))
         return self._terms
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the sum merged: a long chain of summands would exhaust the stack in `pickle`."""
+        merged = self.terms
+        return vars(self) | {"_terms": merged}
 
     def __add__(self, other: Any) -> Operator:
         summand = as_operator(other)
@@ -115,6 +130,8 @@ class Operator:
 def _common_dims(first: Operator, second: Operator) -> Dims | None:
     if first.carried:
         check_dims(second.carried, first.carried)
+    if isinstance(second.carried, Reversed | Restricted):
+        return second.carried
     return first.carried or second.carried
 
 
@@ -129,7 +146,8 @@ def collect(terms: Iterable[tuple[Key, complex]]) -> dict[Key, complex]:
         elif value:
             totals[key] = value
     for key, scale in scales.items():
-        if abs(totals[key]) <= ROUNDING * scale < cmath.inf:
+        # The key () is the identity: what is left of a large offset may well be meant.
+        if abs(totals[key]) <= (2 * DOUBLE if key == () else ROUNDING) * scale < cmath.inf:
             del totals[key]
     return totals
 
@@ -256,12 +274,14 @@ def matrix(rows: Any, *sites: int) -> Operator:
     paulis = pauli_terms(rows)
     array, dims = unwrapped(rows) if paulis is None else (None, (2,) * rows.num_qubits)
     if places and dims and len(places) != len(dims):
+        if isinstance(dims, Restricted):
+            raise InputError(dims.advice())
         raise InputError(
             f"matrix() got an object with dims {shown(dims)}, so it needs {len(dims)} "
             f"site{'s' * (len(dims) > 1)}, not {list(places)}."
         )
     if paulis is None:
-        local = array if isinstance(array, Local) else Local(checked_matrix(array), dims)
+        local = array if isinstance(array, Local) else checked_local(array, dims)
         return Operator({((places, local),): 1}, carried=None if places else dims)
     if not places:
         return pauli_operator(paulis, rows.num_qubits)
@@ -274,10 +294,14 @@ def pauli_operator(terms: Iterable[PauliTerm], qubits: int = 0) -> Operator:
         (tuple(((site,), letter) for site, letter in sorted(string)), value)
         for string, value in terms
     ]
-    return Operator(collect(products), carried=_qubits(qubits) or None)
+    total = collect(products)
+    if not qubits:
+        return Operator(total)
+    mirrored = {tuple(((qubits - 1 - k,), a) for (k,), a in p[::-1]): v for p, v in total.items()}
+    return Operator(total, carried=_qubits(qubits, lopsided=mirrored != total))
 
 
 @lru_cache(maxsize=8)
-def _qubits(count: int) -> Dims:
+def _qubits(count: int, *, lopsided: bool) -> Dims:
     """Shared, since each of a model's many jumps carries it."""
-    return (2,) * count
+    return Reversed((2,) * count) if lopsided else (2,) * count

@@ -6,6 +6,7 @@ The structure is in the observables' names, so it survives reduction, saving and
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from math import isqrt, prod
 from typing import Any
@@ -24,38 +25,47 @@ class Output:
     """From the model's dimensions to observables, keyed by the ending of their names."""
     operators: tuple[Operator, ...] = ()
     """What it was made from, which may tell the model's dimensions."""
+    sites: tuple[int, ...] = ()
+    """The sites whose levels it reads."""
 
 
 def subsystem(*sites: int) -> Output:
     """The density matrix of these sites, the first of them leftmost."""
-
-    def observables(dims: tuple[int, ...]) -> dict[str, Operator]:
-        levels = _levels(sites, dims, power=2)
-        found = {}
-        for (i, row), (j, column) in product(enumerate(levels), repeat=2):
-            if i <= j:
-                real, imaginary = _hermitian_parts(_unit(sites, column, row))
-                found[f"[{i},{j}].re"] = real
-                if i < j:
-                    found[f"[{i},{j}].im"] = imaginary
-        return found
-
-    return Output(observables)
+    return Output(partial(_entries, sites), sites=_numbered(sites))
 
 
 def probabilities(*sites: int) -> Output:
     """The probability of each outcome when the levels of these sites are measured."""
-    return Output(
-        lambda dims: {
-            f"[{i}]": _unit(sites, row, row) for i, row in enumerate(_levels(sites, dims))
-        }
-    )
+    return Output(partial(_outcomes, sites), sites=_numbered(sites))
 
 
 def complex_valued(operator: Any) -> Output:
     """The expectation value of an operator that need not be Hermitian."""
     real, imaginary = _hermitian_parts(as_operator(operator))
-    return Output(lambda dims: {".re": real, ".im": imaginary}, (real, imaginary))
+    return Output(partial(_complex_parts, real, imaginary), (real, imaginary))
+
+
+def _numbered(sites: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(whole_number(site, "a site") for site in sites)
+
+
+def _entries(sites: tuple[int, ...], dims: tuple[int, ...]) -> dict[str, Operator]:
+    found = {}
+    for (i, row), (j, column) in product(enumerate(_levels(sites, dims, power=2)), repeat=2):
+        if i <= j:
+            real, imaginary = _hermitian_parts(_unit(sites, column, row))
+            found[f"[{i},{j}].re"] = real
+            if i < j:
+                found[f"[{i},{j}].im"] = imaginary
+    return found
+
+
+def _outcomes(sites: tuple[int, ...], dims: tuple[int, ...]) -> dict[str, Operator]:
+    return {f"[{i}]": _unit(sites, row, row) for i, row in enumerate(_levels(sites, dims))}
+
+
+def _complex_parts(real: Operator, imaginary: Operator, _: tuple[int, ...]) -> dict[str, Operator]:
+    return {".re": real, ".im": imaginary}
 
 
 def assemble(values: Mapping[str, Array], name: str) -> Array:
@@ -92,7 +102,7 @@ def _unit(sites: tuple[int, ...], row: tuple[int, ...], column: tuple[int, ...])
 
 
 def _levels(sites: tuple[int, ...], dims: tuple[int, ...], power: int = 1) -> list[tuple[int, ...]]:
-    numbers = {whole_number(site, "a site") for site in sites}
+    numbers = set(sites)
     if not numbers or len(numbers) < len(sites) or max(numbers) >= len(dims):
         raise InputError(f"expected different sites from 0 to {len(dims) - 1}, not {list(sites)}.")
     limits.OBSERVABLES.check(prod(dims[site] for site in sites) ** power)

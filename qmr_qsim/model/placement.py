@@ -12,10 +12,12 @@ from ..arrays import Array, Matrix, compact, dense, identity
 from ..errors import InputError
 from . import states
 from .foreign import Dims, check_dims
+from .hermitian import hermitian
 from .operators import Operator, collect
 from .parts import Amplitudes, Branch, Density, Dicke, Gibbs, InitialState, Part, gibbs_matrix
 from .products import check_density, factorised, positive
-from .states import NORMALISED, State
+from .rounding import check_total
+from .states import State
 from .terms import bind
 
 _Ket = dict[tuple[int, ...], complex]
@@ -85,9 +87,8 @@ def _explicit(array: Matrix, sites: range, dims: tuple[int, ...]) -> list[Part]:
     if array.ndim == 2:
         check_density(array)
         return [Density(run, positive(factor)) for run, factor in factorised(array, sites, dims)]
-    norm = np.linalg.norm(array)
-    if abs(norm - 1) > NORMALISED:
-        raise InputError(f"a state vector must have norm 1, but has {norm:.10g}. Normalise it.")
+    norm = float(np.linalg.norm(array))
+    check_total(norm, "a state vector must have norm 1, but has", "Normalise it.")
     return [
         Amplitudes(run, _unit(_amplitudes(dense(factor).ravel(), run, dims)))
         for run, factor in factorised(array, sites, dims)
@@ -160,14 +161,15 @@ def _ket(state: State, start: int, dims: tuple[int, ...]) -> tuple[_Ket, int]:
 
 
 def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list[Part]:
-    hamiltonian = bind(_on_model_sites(state, sites, dims), dims)
+    given = _on_model_sites(state, sites, dims)
+    _, hamiltonian = hermitian(
+        given, dims, "thermal()'s Hamiltonian is not Hermitian."
+    ).without_offset()
     if outside := sorted(set(hamiltonian.sites).difference(sites)):
         raise InputError(
             f"thermal() covers sites {sites.start} to {sites.stop - 1} here, but its Hamiltonian "
             f"acts on site {outside[0]}. Write it with the model's site numbers."
         )
-    if not hamiltonian.is_hermitian():
-        raise InputError("thermal()'s Hamiltonian is not Hermitian.")
     groups = hamiltonian.by_support()
     if any(len(group) > 1 for group in groups):
         return [Gibbs(sites, hamiltonian, state.beta)]

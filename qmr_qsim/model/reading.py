@@ -3,7 +3,6 @@
 import codecs
 import re
 import tomllib
-import warnings
 import zipfile
 from contextlib import ExitStack, suppress
 from math import prod
@@ -15,7 +14,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Matrix
-from ..errors import InputError, LimitError, QmrError, suggestion
+from ..errors import InputError, LimitError, QmrError, suggestion, warn
 from ..files import MARK
 from .hints import AMBIGUOUS_SIGN, check_decimal_commas, toml_advice
 
@@ -51,7 +50,7 @@ def read_text(path: Path) -> str:
                 problem = f"line {number}: cannot tell its text encoding. Save it as UTF-8."
                 if not re.match(r"\s*title\s*=", line):
                     raise InputError(problem)
-                warnings.warn(f"{path}: {problem} Only the title is garbled.", stacklevel=2)
+                warn(f"{problem} Only the title is garbled.")
     return text
 
 

@@ -11,12 +11,11 @@ from typing import Any, cast
 from .. import limits
 from ..arrays import Matrix, dense
 from ..errors import InputError
-from .foreign import Dims, kind, unwrapped
+from .foreign import Dims, is_function, kind, unwrapped
 from .local import Local, checked_array, describe
 from .operators import Operator, as_operator, whole_number
+from .rounding import check_total
 
-NORMALISED = 1e-8
-"""How far a norm, trace or eigenvalue of the user's state may be off through rounding."""
 _PAULI_KINDS = ("qiskit.Pauli", "qiskit.SparsePauliOp")
 
 
@@ -119,6 +118,8 @@ def _summands(state: State) -> tuple[tuple[complex, State], ...]:
 def as_state(value: Any) -> State:
     if isinstance(value, State):
         return value
+    if is_function(value):
+        raise InputError("expected a state, but got a function. Call it, as in ket([0, 1]).")
     if isinstance(value, Operator) or kind(value) in _PAULI_KINDS:
         return _operator_state(as_operator(value))
     value, dims = unwrapped(value)
@@ -128,7 +129,8 @@ def as_state(value: Any) -> State:
     if array.ndim == 2 and array.shape[0] == array.shape[1]:
         return Explicit(array, dims)
     got = f"shape {array.shape}" if array.ndim else describe(value)
-    raise InputError(f"expected a state, a vector or a density matrix, but got {got}.")
+    advice = " A row is a bra: pass its ket." * (array.shape[:-1] == (1,))
+    raise InputError(f"expected a state, a vector or a density matrix, but got {got}.{advice}")
 
 
 def _operator_state(operator: Operator) -> State:
@@ -174,9 +176,8 @@ def mixture(branches: Iterable[tuple[float, Any]]) -> State:
     if not all(isinstance(p, Real) and p >= 0 for p, _ in pairs):
         raise InputError("mixture() needs a probability from 0 to 1 first in each pair.")
     total = math.fsum(p for p, _ in pairs)
-    if abs(total - 1) > NORMALISED:
-        raise InputError(f"mixture()'s probabilities must add to 1, but add to {total:.10g}.")
-    return Mixture(tuple((p / total, as_state(state)) for p, state in pairs if p))
+    check_total(total, "mixture()'s probabilities must add to 1, but add to")
+    return Mixture(tuple((float(p) / total, as_state(state)) for p, state in pairs if p))
 
 
 def tensor(*parts: Any) -> State:

@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import PAULIS, ROUNDING, Matrix, Sparse, largest, split_offset
+from ..arrays import PAULIS, ROUNDING, Array, Matrix, Sparse, largest, split_offset
 from .local import SHARED_LEVELS, Local, symbol_matrix
 from .operators import collect
+from .rounding import DOUBLE
 
 String: TypeAlias = tuple[tuple[int, int], ...]
 Strings: TypeAlias = dict[String, complex]
@@ -74,25 +75,38 @@ def expand(terms: Mapping[tuple[_Factor, ...], complex], dims: tuple[int, ...]) 
 
 
 def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) -> Strings:
-    """Expand a matrix on `sites`, one site at a time, so that a sparse one stays small."""
-    shape = [dims[site] for site in sites]
+    """Expand a matrix on `sites`. A weight below the last bit of its largest entry is noise."""
     offset, rest = split_offset(local.matrix)
-    if offset:
-        return collect([((), offset), *matrix_strings(Local(rest), sites, dims).items()])
+    varying = Local(rest) if offset else local
+    strings = significant_strings(varying, sites, dims, ROUNDING, 2 * DOUBLE * largest(rest))
+    return collect([((), offset), *strings.items()]) if offset else strings
+
+
+def significant_strings(
+    local: Local, sites: tuple[int, ...], dims: tuple[int, ...], rounding: float, floor: float
+) -> Strings:
+    """The weights above `floor` and above the `rounding` of the entries that they are the sum of.
+
+    It takes one site at a time, so that a sparse matrix stays small.
+    """
+    shape = [dims[site] for site in sites]
     entries = local.entries
     rows, columns = np.unravel_index(entries.row, shape), np.unravel_index(entries.col, shape)
     squares = [d * d for d in shape]
     pairs = [i * d + j for i, j, d in zip(rows, columns, shape, strict=True)]
     keys, values = np.ravel_multi_index(pairs, squares), entries.data
-    floor = ROUNDING * largest(local.matrix)
+    bounds = np.abs(values)
     for k, size in enumerate(shape):
         stride = prod(squares[k + 1 :])
         pair = keys // stride % size**2
         others, row = np.unique(keys - pair * stride, return_inverse=True)
-        table = _to_labels(sparse.coo_array((values, (row, pair)), (len(others), size**2)), size)
-        kept = np.abs(table.data) > floor
+        source, label, weight = _to_labels(pair, size)
+        places, extent = (row[source], label), (len(others), size**2)
+        table = sparse.csr_array((values[source] * weight, places), extent).tocoo()
+        parts = sparse.csr_array((bounds[source] * np.abs(weight), places), extent).data
+        kept = np.abs(table.data) > np.maximum(floor, rounding * parts)
         keys = others[table.row[kept]] + table.col[kept].astype(np.int64) * stride
-        values = table.data[kept]
+        values, bounds = table.data[kept], parts[kept]
     limits.TERMS.check(len(values))
     labels = np.transpose(np.unravel_index(keys, squares)).tolist()
     return {
@@ -104,15 +118,15 @@ def matrix_strings(local: Local, sites: tuple[int, ...], dims: tuple[int, ...]) 
 _shared_strings = lru_cache(maxsize=1024)(matrix_strings)
 
 
-def _to_labels(table: Sparse, size: int) -> Sparse:
-    """Turn rows of coefficients of |i⟩⟨j| into rows of coefficients of the basis matrices."""
+def _to_labels(pairs: Array, size: int) -> tuple[Array, Array, Array]:
+    """Each |i⟩⟨j| as a sum of basis matrices: its index in `pairs`, a label, and the weight."""
     if size == 2:
-        return (table.tocsr() @ sparse.csr_array(PAULIS.reshape(4, 4).conj().T / 2)).tocoo()
+        table = sparse.csr_array(PAULIS.reshape(4, 4).conj().T / 2)[pairs].tocoo()
+        return table.row, table.col, table.data
     # |0⟩⟨0| = 1 − Σ |k⟩⟨k|. A sparse product would need a dense row of size² entries for this.
-    first = table.col == 0
-    limits.SPARSE_ENTRIES.check(int(first.sum()) * size)
+    (first,) = np.nonzero(pairs == 0)
+    limits.SPARSE_ENTRIES.check(len(first) * size)
     diagonal = np.arange(1, size) * (size + 1)
-    values = np.concatenate([table.data, np.repeat(-table.data[first], size - 1)])
-    rows = np.concatenate([table.row, np.repeat(table.row[first], size - 1)])
-    columns = np.concatenate([table.col, np.tile(diagonal, first.sum())])
-    return sparse.csr_array((values, (rows, columns)), table.shape).tocoo()
+    source = np.concatenate([np.arange(len(pairs)), np.repeat(first, size - 1)])
+    labels = np.concatenate([pairs, np.tile(diagonal, len(first))])
+    return source, labels, np.where(np.arange(len(source)) < len(pairs), 1.0, -1.0)

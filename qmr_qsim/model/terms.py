@@ -28,13 +28,11 @@ from ..errors import InputError, located
 from .foreign import check_dims
 from .local import SHARED_LEVELS, Local, Symbol, normalised, symbol_matrix
 from .operators import Factor, Operator, Product, as_operator, collect, dag
+from .rounding import DOUBLE, tolerance
 from .strings import Strings, by_large_site, expand, label_matrix, labels_matrix, matrix_strings
 
 Term: TypeAlias = tuple[tuple[tuple[int, ...], Local], ...]
 """Matrices on disjoint sites, in order of site."""
-
-_HERMITIAN = 1e-10
-"""A − A† this small beside A is rounding in how the user computed A."""
 
 
 _EXPANDED_OFFSETS = 8
@@ -103,10 +101,12 @@ class Terms(Operator):
         pieces = []
         for sites, group in self.by_support().items():
             terms = [p for pair in group.products.items() for p in _offsets_apart(*pair)]
-            local = {t: v for t, v in collect(terms).items() if len(t) == 1 and t[0][0] == sites}
-            diagonal = sum(v * t[0][1].matrix.diagonal() for t, v in local.items())
+            local: dict[Term, complex] = {
+                t: v for t, v in collect(terms).items() if len(t) == 1 and t[0][0] == sites
+            }
+            diagonal: Any = sum(v * t[0][1].matrix.diagonal() for t, v in local.items())
             # Such as c|0⟩⟨0| + c|1⟩⟨1|, where no term alone shows the offset.
-            if len(local) > 1 and np.all(diagonal):
+            if len(local) > 1 and np.all(np.abs(diagonal - diagonal[0]) < abs(diagonal[0])):
                 whole = Local(Terms(local, self.dims).on(sites))
                 if whole.offset:
                     terms = [pair for pair in terms if pair[0] not in local]
@@ -117,26 +117,27 @@ class Terms(Operator):
         return offset, self if rest == self.products else Terms(rest, self.dims)
 
     def is_hermitian(self) -> bool:
+        _, scale, defect = self.asymmetry(tolerance(DOUBLE))
+        return defect <= tolerance(DOUBLE) * scale
+
+    def asymmetry(self, forgiven: float) -> tuple[float, float, float]:
+        """The sizes of its offset, of the rest, and of A − A†.
+
+        The last may be overstated while it is within `forgiven` of the second.
+        """
+        offset, varying = self.without_offset()
         if len(self.dims) == 1:
-            matrix = self.on([0])
-            return largest(matrix - matrix.conj().T) <= _HERMITIAN * largest(matrix)
-        scale = max(
-            (abs(v) * prod(largest(m.matrix) for _, m in t) for t, v in self.products.items()),
-            default=0.0,
+            matrix = varying.on([0])
+            defect = matrix - matrix.conj().T
+            diagonal = largest(defect.diagonal() + 2j * offset.imag)
+            defect = defect - sparse.diags_array(defect.diagonal())
+            return abs(offset), largest(matrix), max(diagonal, largest(defect))
+        sizes = (
+            abs(v) * prod(largest(m.matrix) for _, m in t) for t, v in varying.products.items()
         )
-        rest = bind(self - dag(self), self.dims, split=False)
-        # Large matrices never cancel as terms, and have too many strings. Try them site by site.
-        if any(local.size > SHARED_LEVELS for term in rest.products for _, local in term) and all(
-            limits.SPARSE_LEVELS.allows(prod(self.dims[site] for site in sites))
-            and largest(group.on(sites)) <= _HERMITIAN * scale
-            for sites, group in rest.by_support().items()
-        ):
-            return True
-        if any(len(sites) > 1 for term in rest.products for sites, _ in term) and (
-            limits.DENSE_LEVELS.allows(prod(self.dims[site] for site in rest.sites))
-        ):
-            return largest(rest.on(rest.sites)) <= _HERMITIAN * scale
-        return max(map(abs, rest.strings.values()), default=0) <= _HERMITIAN * scale
+        scale = max(sizes, default=0.0)
+        difference = bind(varying - dag(varying) + 2j * offset.imag, self.dims, split=False)
+        return abs(offset), scale, _size(difference, forgiven * scale)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.asarray(self.matrix(), dtype=dtype)
@@ -144,6 +145,23 @@ class Terms(Operator):
 
 def support(term: Term) -> tuple[int, ...]:
     return tuple(sorted(site for sites, _ in term for site in sites))
+
+
+def _size(terms: Terms, negligible: float) -> float:
+    """The largest entry or string of an operator whose terms may cancel."""
+    dims, factors = terms.dims, [factor for term in terms.products for factor in term]
+    # Large matrices never cancel as terms, and have too many strings. Try them site by site.
+    if any(local.size > SHARED_LEVELS for _, local in factors):
+        groups = terms.by_support()
+        if all(limits.SPARSE_LEVELS.allows(prod(dims[k] for k in sites)) for sites in groups):
+            size = max(largest(group.on(sites)) for sites, group in groups.items())
+            if size <= negligible:
+                return size
+    if any(len(sites) > 1 for sites, _ in factors) and (
+        limits.DENSE_LEVELS.allows(prod(dims[site] for site in terms.sites))
+    ):
+        return largest(terms.on(terms.sites))
+    return max(map(abs, terms.strings.values()), default=0.0)
 
 
 def _offsets_apart(term: Term, value: complex) -> list[tuple[Term, complex]]:
@@ -164,15 +182,19 @@ def _offsets_apart(term: Term, value: complex) -> list[tuple[Term, complex]]:
 
 
 def bind(value: Any, dims: tuple[int, ...], *, split: bool = True) -> Terms:
-    """Give an operator its sites' dimensions. With `split`, find local terms inside matrices."""
+    """Give an operator its sites' dimensions.
+
+    With `split`, find offsets and local terms in matrices.
+    """
     if isinstance(value, Terms) and value.dims == dims:
         return value
     operator = as_operator(value)
     check_dims(operator.carried, dims)
     pairs = (_bind_product(p, c, dims) for p, c in operator.terms.items())
-    terms = collect(
-        piece for pair in pairs for piece in (_local_terms(*pair, dims) if split else [pair])
-    )
+    if split:
+        pairs = (piece for pair in pairs for piece in _offsets_apart(*pair))
+        pairs = (piece for pair in pairs for piece in _local_terms(*pair, dims))
+    terms = collect(pairs)
     if not all(map(cmath.isfinite, terms.values())):
         raise InputError("a coefficient is infinite or undefined (NaN).")
     return Terms(terms, dims)

@@ -15,7 +15,7 @@ from ..arrays import Matrix
 from ..errors import InputError
 from . import operators, outputs, states
 from .hints import DECIMAL_COMMA
-from .local import Local, checked_matrix, describe
+from .local import Local, checked_local, describe
 from .operators import Operator, whole_number
 from .states import State
 
@@ -218,7 +218,7 @@ def vocabulary(budget: Budget, read_array: Callable[[str], Matrix]) -> dict[str,
 
     @cache
     def stored_matrix(reference: str) -> Local:
-        return Local(checked_matrix(read_array(reference)))
+        return checked_local(read_array(reference))
 
     @cache
     def stored_ket(reference: str) -> State:

@@ -48,7 +48,7 @@ def test_arithmetic_agrees_with_python():
             assert parse_value(text) == pytest.approx(expected, rel=1e-12, abs=1e-12), text
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*this is a number:UserWarning")
 def test_only_our_errors_come_out(seed=2, rounds=3000):
     rng = random.Random(seed)
     places = ["hamiltonian", "jumps", "blocks", "[observables]\no", "[states]\ns", "[run]\ntimes"]

@@ -27,6 +27,7 @@ from tests.model.oracle import (
     unit_vector,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore:Qiskit objects stand beside")
 A, B = lopsided(1, 2, 2), lopsided(2, 3, 3)
 QUTIP = qutip.tensor(qutip.Qobj(A), qutip.Qobj(B))
 QISKIT = qi.Operator(A).expand(qi.Operator(B))  # A is its subsystem 0

@@ -44,7 +44,8 @@ def test_every_kind_of_term_state_and_name_comes_back(name, tmp_path):
     model = qq.Model(
         qq.matrix(hermitian(1, 6), 3, 0) * qq.Y(1) + qq.Sx(3) * qq.num(2) - 1e-30,
         [lopsided(1, 24, 24), 1j * qq.Sm(0) * qq.Y(1) * qq.matrix(lopsided(2, 2, 2), 2), qq.dag(2)],
-        {"rho": qq.subsystem(3), "zero": 0} | {n: k * qq.Y(0) + 1 for k, n in enumerate(names)},
+        {"rho": qq.subsystem(3), "zero": 0 * qq.Z(0)}
+        | {n: k * qq.Y(0) + 1 for k, n in enumerate(names)},
         states,
         [2, 2, 2, 3, 1],
         times=[1 / 3, 0, 1e-7, 1e22],
