@@ -102,13 +102,13 @@ def compile(
     from ..compiler.options import Options
     from ..dynamics.simulation import require_outputs
     from ..pipeline.report import cost_table
-    from ..pipeline.running import chosen_program
+    from ..pipeline.selection import select
 
     options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
     check_target(out, format)
     require_outputs(model)
     device = None if backend is None else Device.of(backend, seed)
-    chosen = chosen_program(model, arg.read_times(times, model), options, reduce, by, device, seed)
+    chosen = select(model, arg.read_times(times, model), options, reduce, by, seed, device)
     program, notes = chosen.program, [chosen.reason, *chosen.program.notes]
     manifest = out and str(program.export(out, format))
     data = {**_figures(program), "depth": program.depth, "variant": chosen.variant}

@@ -1,30 +1,36 @@
-"""Compile a model by whichever method needs the fewest two-qubit gates."""
+"""Compile a model by whichever method gives the cheapest program."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from math import inf
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from .. import limits
 from ..arrays import Array
+from ..dynamics.offsets import with_offsets, without_offsets
 from ..dynamics.simulation import require_outputs
-from ..errors import LimitError
+from ..errors import InputError, LimitError
 from ..model.model import Model, checked_times
 from ..threads import one_thread
 from .devices import Device
-from .exact import Plan, exact_plan
+from .exact import exact_candidate
 from .options import Options
 from .program import Program
-from .trotter import Trotter
+from .remarks import remarks
+from .search import Candidate, Floor, Outcome, fewest_gates, search
+from .trotter import trotter_candidate
+from .weights import span
 
-_QUICK = 400
-"""An exact circuit estimated at up to this many gates is built at once: structure may lower it."""
 _LABELLED = "trotter, with the block in classical bits"
-_UNBUILT = "Unreduced, an exact circuit is estimated at {:,} gates. --no-reduce builds it."
+_UNBUILT = "Unreduced, an exact circuit is estimated at {:,.0f} gates. --no-reduce builds it."
 _CHAIN = (
     "The model is a classical Markov chain. Its circuits only sample a distribution, which needs "
     "no quantum computer."
 )
+_SMALLEST_ERROR = 1e-10
+"""Beside observables of size 1, rounding would be a part of anything smaller."""
+_DEARER_STEP = 3
+"""No formula whose steps cost this many times the cheapest wins by needing fewer of them."""
 
 
 def compile(
@@ -57,78 +63,130 @@ def compile(
     options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
     require_outputs(model)
     device = None if backend is None else Device.of(backend, seed)
-    options = device.narrowed(options) if device else options
-    program = cheapest_program(model, checked_times(times, model.times), options)
-    assert program is not None
-    return device.program(program, max_qubits) if device else program
+    times = checked_times(times, model.times)
+    return Compilation(model, times, options, model, device).cheapest([Variant(model)]).program
 
 
-@one_thread()
-def cheapest_program(
-    model: Model,
-    times: Array,
-    options: Options,
-    ceiling: float = inf,
-    twin: Model | None = None,
-    rival: Callable[[], float] = lambda: inf,
-) -> Program | None:
-    """The cheapest program. It may be None if that is no cheaper than `ceiling`.
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One of several models with the same expectation values, any of which may be compiled."""
 
-    `twin` is a model with the same expectation values that is quicker to solve. `rival` gives about
-    the gates of a program that this one is only compared with. A large exact circuit that cannot
-    beat it is not built if there is a product formula to show instead.
-    """
-    limits.CIRCUITS.check(len(set(times)) * len(model.states), "Ask for fewer times or states.")
-    found: list[Program] = []
-    refusals: list[tuple[str, str]] = []
-    notes = [_CHAIN] * (len(model.blocks) == model.levels > 1)
-    plan: Plan | None = None
+    model: Model
+    name: str = ""
+    notes: tuple[str, ...] = ()
 
-    def bar() -> float:
-        return min([ceiling, *(program.two_qubit_gates for program in found)])
 
-    def is_idle(plan: Plan) -> bool:
-        return plan.estimate > _QUICK and plan.estimate > 1.2 * rival()
+@dataclass(frozen=True, eq=False)
+class Choice:
+    variant: Variant
+    program: Program
+    outcome: Outcome[tuple[Variant, str]]
+    """What came of each variant by each method."""
 
-    def exact(most: float) -> None:
-        nonlocal plan
-        if (plan := plan or exact_plan(model, times, options, most)) and plan.estimate <= most:
-            if not found or not is_idle(plan):
-                keep(plan.build())
-            elif plan.estimate < bar():
-                notes.append(_UNBUILT.format(plan.estimate))
 
-    def trotter(labelled: bool) -> None:
-        search = Trotter(model, times, options, twin or model, labelled)
-        most = min(bar(), plan.estimate if plan and options.resets and not is_idle(plan) else inf)
-        # A tie is worth finding if it saves qubits.
-        if program := search.program(most + bool(most)):
-            keep(program)
+@dataclass(frozen=True, eq=False)
+class Compilation:
+    model: Model
+    """As the user wrote it."""
+    times: Array
+    options: Options
+    reference: Model
+    """A model with the same expectation values that is quick to solve."""
+    device: Device | None = None
 
-    def keep(program: Program) -> None:
+    @one_thread()
+    def cheapest(self, variants: Sequence[Variant], *, hurried: bool = False) -> Choice:
+        """If `hurried`, a large exact circuit is only estimated where another program exists."""
+        model, options = self.model, self.options
+        if options.error < (least := _SMALLEST_ERROR * min(1, span(model))):
+            raise InputError(f"error: expected a number from {least:g} up, not {options.error!r}.")
+        circuits = len(set(self.times)) * len(model.states)
+        limits.CIRCUITS.check(circuits, "Ask for fewer times or states.")
+        outcome = search(self._candidates(variants), fewest_gates, hurried=hurried)
+        if not outcome.programs:
+            raise LimitError(f"no method can compile this model.{_reasons(outcome.refusals)}")
+        if options.steps and options.order:
+            outcome = self._as_searched(variants, outcome)
+        (variant, _), program = next(iter(outcome.programs.items()))
+        notes = [*program.notes, *remarks(program, model, options)]
+        notes += [_UNBUILT.format(c.estimate) for c in outcome.unbuilt.values()]
+        return Choice(variant, replace(program, notes=tuple(notes)), outcome)
+
+    def _as_searched(
+        self, variants: Sequence[Variant], plain: Outcome[tuple[Variant, str]]
+    ) -> Outcome[tuple[Variant, str]]:
+        """A report's order and steps must rebuild its program, though several formulas share them.
+
+        So if the steps are those that the search finds for this order, its program is taken.
+        """
+        most = _DEARER_STEP * next(iter(plain.programs.values())).two_qubit_gates
+        probes = self._candidates(variants, probe=True)
+        if not search(probes, fewest_gates, below=Floor(most)).programs:
+            return plain
+        free = replace(self, options=replace(self.options, steps=None, method="trotter"))
+        found = search(free._candidates(variants), fewest_gates)
+        for key, program in list(found.programs.items())[:1]:
+            if program.steps == self.options.steps:
+                return Outcome({key: replace(program, accuracy="fixed", expected_error=None)})
+        return plain
+
+    def _candidates(
+        self, variants: Sequence[Variant], probe: bool = False
+    ) -> dict[tuple[Variant, str], Candidate]:
+        options = self.device.narrowed(self.options) if self.device else self.options
+        centred, own = without_offsets(self.reference)
+        found = {}
+        for variant in variants:
+            model, offsets = without_offsets(variant.model)
+            rest = {name: own.get(name, 0) - offsets.get(name, 0) for name in own | offsets}
+            reference = with_offsets(centred, rest)
+            finish = partial(self._finished, variant, offsets, options)
+            for method, candidate in _methods(model, self.times, options, reference, probe):
+                found[variant, method] = candidate.then(finish)
+        return found
+
+    def _finished(
+        self, variant: Variant, offsets: Mapping[str, float], options: Options, program: Program
+    ) -> Candidate | Program:
+        program = _with_constants(program, offsets)
         options.check_qubits(program.qubits)
         if not options.resets and program.cost.resets:
             raise LimitError("it needs resets, which the device lacks.")
-        found.append(program)
+        is_chain = len(variant.model.blocks) == variant.model.levels > 1
+        notes = (*[_CHAIN] * is_chain, *program.notes, *variant.notes)
+        program = replace(program, notes=notes)
+        if (device := self.device) is None:
+            return program
+        floor = Floor(program.two_qubit_gates)
+        return Candidate(lambda: [device.program(program, self.options.max_qubits)], floor)
 
-    has_labels = options.dynamic and len(model.dims) == 1 < len(model.blocks) < model.levels
-    stages: list[tuple[str, Callable[[], None]]] = [
-        ("exact", lambda: exact(min(_QUICK, 3 * ceiling + 20))),
-        *[(_LABELLED, lambda: trotter(True))] * has_labels,
-        ("trotter", lambda: trotter(False)),
-        ("exact", lambda: exact(min(1.2 * bar(), bar() + _QUICK))),
-    ]
-    for name, attempt in stages[len(options.methods) == 1 :]:
-        done = any(program.method == name == "exact" for program in found) or name in dict(refusals)
-        if name.split(",")[0] in options.methods and not done and (bar() or not found):
-            try:
-                attempt()
-            except LimitError as refusal:
-                refusals.append((name, str(refusal)))
-    if not found:
-        if ceiling < inf:
-            return None
-        reasons = "".join(f"\n  {name}: {reason}" for name, reason in refusals)
-        raise LimitError(f"no method can compile this model.{reasons}")
-    best = min(found, key=lambda program: (program.two_qubit_gates, program.qubits))
-    return replace(best, notes=(*best.notes, *notes)) if notes else best
+
+def _methods(
+    model: Model, times: Array, options: Options, reference: Model, probe: bool
+) -> Iterator[tuple[str, Candidate]]:
+    if "exact" in options.methods:
+        yield "exact", exact_candidate(model, times, options)
+    if "trotter" in options.methods:
+        if options.dynamic and len(model.dims) == 1 < len(model.blocks) < model.levels:
+            yield _LABELLED, trotter_candidate(model, times, options, reference, True, probe)
+        yield "trotter", trotter_candidate(model, times, options, reference, False, probe)
+
+
+def _with_constants(program: Program, offsets: Mapping[str, float]) -> Program:
+    """Each observable's offset is a constant term in one readout of each state and time."""
+    drafts, done = [], set[tuple[str, float, str]]()
+    for draft in program._drafts:
+        names = [
+            n for n in draft.readout.keys() & offsets if (draft.state, draft.time, n) not in done
+        ]
+        done.update((draft.state, draft.time, name) for name in names)
+        longer = {name: [*draft.readout[name], (offsets[name], ())] for name in names}
+        drafts.append(replace(draft, readout=draft.readout | longer) if names else draft)
+    return replace(program, _drafts=drafts)
+
+
+def _reasons(refusals: Mapping[tuple[Variant, str], str]) -> str:
+    lines = {
+        f"{variant.name} {method}".strip(): reason for (variant, method), reason in refusals.items()
+    }
+    return "".join(f"\n  {name}: {reason}" for name, reason in lines.items())

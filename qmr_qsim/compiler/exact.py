@@ -1,9 +1,9 @@
 """The exact method: each time's whole channel as one Stinespring dilation."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,52 +16,61 @@ from ..progress import announce
 from ..synthesis import Gates, Single, instrument, instrument_cost, isometry, isometry_cost
 from ..synthesis.gates import X
 from .dilation import Dilation, cheapest_dilations, truncated
-from .kraus import Outcome, block_channels, eigenvectors
+from .kraus import Outcome, block_channels, eigenvectors, forgets_input
 from .options import Options
 from .preparation import EMPTY, Start, starts
 from .program import Draft, Program
 from .readout import Setting, commuting_sets, joint_basis, scaled, settings
 from .registers import Registers
+from .search import Candidate, Floor
 from .weights import DROPPED_SHARE, heavy, span
 
 _MARGIN = 0.98
 """The share of the error that may be spent. The rest covers rounding."""
+_QUICK = 400
+"""Up to this many gates, synthesis is quick, and structure often takes far fewer than estimated."""
+_PREPARED = (
+    "{} exact circuits only prepare a state that was computed classically: their channel has "
+    "the same output for every input. They test no dynamics, as those of the method trotter do."
+)
+_Eigenstates: TypeAlias = dict[int, tuple[Array, Array]]
+"""For each block worth a circuit, a state's weights in a whole basis of it, and that basis."""
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A program that is not built yet."""
-
-    estimate: int
-    build: Callable[[], Program]
+def exact_candidate(model: Model, times: Array, options: Options) -> Candidate:
+    on_sites = len(model.dims) > 1 and len(model.blocks) == 1
+    return Candidate(partial(_on_sites if on_sites else _on_blocks, model, times, options))
 
 
-def exact_plan(model: Model, times: Array, options: Options, ceiling: float) -> Plan | None:
-    """The plan, unless it is plainly dearer than `ceiling`."""
-    limits.SPARSE_LEVELS.check(model.levels, "Reduce the model, or use the method trotter.")
-    announce("Finding Kraus operators")
-    if len(model.dims) > 1 and len(model.blocks) == 1:
-        return _on_sites(model, times, options, ceiling)
-    return _on_blocks(model, times, options, ceiling)
+def _estimated(refine: Callable[[], Iterable[Candidate | Program]], gates: int) -> Candidate:
+    """A candidate whose isometries take so many gates if they have no structure."""
+    if gates <= _QUICK:
+        return Candidate(refine, Floor((gates - 20) / 3))
+    return Candidate(refine, Floor(max(gates / 1.2, gates - _QUICK)), gates, slow=True)
 
 
-def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> Plan | None:
-    """A circuit for each eigenvector of the initial state, with both bases inside the isometry."""
-    generator, distinct, scale = Liouvillian.of(model), np.unique(times), span(model)
-    budget = _MARGIN * options.error / scale
-    pairs = {
-        n: _eigenstates(s.sparse(), model, DROPPED_SHARE * budget) for n, s in model.states.items()
-    }
-    dropped = max(lost for _, lost in pairs.values())
-    sources = sorted({block for found, _ in pairs.values() for block in found})
-    widest = max(qubits_for(model.blocks[block]) for block in sources)
+def _on_blocks(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+    limits.SPARSE_LEVELS.check(model.levels, "Use the method trotter.")
+    allowance = DROPPED_SHARE * _MARGIN * options.error / span(model)
+    pairs = {n: _eigenstates(s.sparse(), model, allowance) for n, s in model.states.items()}
+    widest = max(qubits_for(model.blocks[k]) for found, _ in pairs.values() for k in found)
     options.check_qubits(widest)
     limits.SYNTHESIS_QUBITS.check(widest, "Use the method trotter.")
     # A small block may still be a mixture of unitaries. Finding that out for a large one is slow.
-    if isometry_cost(widest, widest + (widest > 3 and bool(model.jumps))) > ceiling:
-        return None
-    dilations, worst = {}, 0.0
-    for block in sources:
+    least = isometry_cost(widest, widest + (widest > 3 and bool(model.jumps)))
+    yield _estimated(partial(_block_dilations, model, times, options, pairs), least)
+
+
+def _block_dilations(
+    model: Model, times: Array, options: Options, pairs: dict[str, tuple[_Eigenstates, float]]
+) -> Iterator[Candidate]:
+    """A circuit for each eigenvector of the initial state, with both bases inside the isometry."""
+    announce("Finding Kraus operators")
+    generator, distinct, scale = Liouvillian.of(model), np.unique(times), span(model)
+    budget = _MARGIN * options.error / scale
+    dropped = max(lost for _, lost in pairs.values())
+    dilations, worst, prepared = {}, 0.0, []
+    for block in sorted({block for found, _ in pairs.values() for block in found}):
         for time, outcomes in zip(
             distinct, block_channels(generator, block, distinct), strict=True
         ):
@@ -69,6 +78,8 @@ def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> 
                 outcomes, options, budget - dropped
             )
             worst = max(worst, distance)
+            if time:
+                prepared.append(forgets_input(outcomes, budget))
     everything = [dilation for found in dilations.values() for dilation in found]
     for dilation in everything:
         size = (dilation.inputs + dilation.register + 1) // 2
@@ -97,12 +108,17 @@ def _on_blocks(model: Model, times: Array, options: Options, ceiling: float) -> 
                             gates = partial(_from_level, dilation, level)
                             yield Draft(state, time, terms, gates, max(1, dilation.inputs))
 
-    def build() -> Program:
-        return Program(
-            times, "exact", options.error, "bounded", (dropped + worst) * scale, [*drafts()]
-        )
+    def build() -> Iterator[Program]:
+        yield _program(times, options, (dropped + worst) * scale, [*drafts()], prepared)
 
-    return Plan(max(dilation.estimate for dilation in everything), build)
+    yield _estimated(build, max(dilation.estimate for dilation in everything))
+
+
+def _program(
+    times: Array, options: Options, error: float, drafts: list[Draft], prepared: list[bool]
+) -> Program:
+    notes = (_PREPARED.format("The" if all(prepared) else "Some"),) if any(prepared) else ()
+    return Program(times, "exact", options.error, "bounded", error, drafts, notes=notes)
 
 
 def _check_branches(instruments: Iterable[tuple[int, int]]) -> None:
@@ -111,10 +127,8 @@ def _check_branches(instruments: Iterable[tuple[int, int]]) -> None:
     limits.BRANCH_GATES.check(total, "Ask for fewer times, or use the method trotter.")
 
 
-def _eigenstates(
-    state: Array, model: Model, allowance: float
-) -> tuple[dict[int, tuple[Array, Array]], float]:
-    """For each block worth a circuit, the weights of a whole basis of it."""
+def _eigenstates(state: Array, model: Model, allowance: float) -> tuple[_Eigenstates, float]:
+    """The eigenstates, and the weight that they leave out."""
     found = {}
     for block, matrix in enumerate(diagonal_blocks(state, model.blocks)):
         if matrix.diagonal().sum().real > EMPTY:
@@ -132,24 +146,31 @@ def _from_level(dilation: Dilation, level: int) -> tuple[Gates, Gates]:
     return [Single(last - k, X) for k in range(last + 1) if level >> k & 1], dilation.gates
 
 
-def _on_sites(model: Model, times: Array, options: Options, ceiling: float) -> Plan | None:
-    """The sites keep their own qubits, with the environment after them."""
-    registers, distinct, scale = Registers(model.dims), np.unique(times), span(model)
-    n, budget = registers.count, _MARGIN * options.error / scale
+def _on_sites(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+    n = Registers(model.dims).count
     options.check_qubits(n)
     limits.SYNTHESIS_QUBITS.check(n, "Reduce the model, or use the method trotter.")
-    if isometry_cost(n, n + bool(model.jumps)) > ceiling:
-        return None
+    least = isometry_cost(n, n + bool(model.jumps))
+    yield _estimated(partial(_site_dilations, model, times, options), least)
+
+
+def _site_dilations(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+    """The sites keep their own qubits, with the environment after them."""
+    announce("Finding Kraus operators")
+    registers, distinct, scale = Registers(model.dims), np.unique(times), span(model)
+    n, budget = registers.count, _MARGIN * options.error / scale
     prepared = {
         name: starts(s, registers, DROPPED_SHARE * budget) for name, s in model.states.items()
     }
     dropped = max(lost for _, lost in prepared.values())
-    kraus, worst = {}, 0.0
+    kraus, worst, forgetful = {}, 0.0, []
     for time, outcomes in zip(
         distinct, block_channels(Liouvillian.of(model), 0, distinct), strict=True
     ):
         kraus[time], distance = truncated(outcomes, True, budget - dropped)
         worst = max(worst, distance)
+        if time:
+            forgetful.append(forgets_input(outcomes, budget))
         rank = len(kraus[time])
         extra = min(1, rank - 1) if options.dynamic else qubits_for(rank)
         options.check_qubits(n + extra)
@@ -162,18 +183,19 @@ def _on_sites(model: Model, times: Array, options: Options, ceiling: float) -> P
     def gates(start: Start, time: float, setting: Setting) -> tuple[Gates, Gates]:
         return start.gates(), [*dynamics(time), *setting.gates()]
 
-    def build() -> Program:
+    def build() -> Iterator[Program]:
         drafts = [
             Draft(name, time, scaled(s.readout, start.weight), partial(gates, start, time, s), n)
             for s in settings(model.observables, registers)
             for name, (found, _) in prepared.items()
             for time, start in product(distinct.tolist(), found)
         ]
-        return Program(times, "exact", options.error, "bounded", (dropped + worst) * scale, drafts)
+        yield _program(times, options, (dropped + worst) * scale, drafts, forgetful)
 
     if options.dynamic:
-        return Plan(instrument_cost(n, rank), build)
-    return Plan(isometry_cost(n, n + qubits_for(rank)), build)
+        yield _estimated(build, instrument_cost(n, rank))
+    else:
+        yield _estimated(build, isometry_cost(n, n + qubits_for(rank)))
 
 
 def _site_dilation(outcomes: list[Outcome], registers: Registers, dynamic: bool) -> Gates:

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import floor
 
+from ..arrays import Array
 from ..synthesis import Gates, Loop, cx_count, simplify
 from .factor import Factor, Turn, chained, frame_cost, gates_of
 
@@ -121,6 +122,7 @@ class Recipe:
 
     formulas: list[Formula]
     order: int
+    extrapolated: bool
 
     @cached_property
     def step_cost(self) -> float:
@@ -130,11 +132,23 @@ class Recipe:
     def rough_cost(self) -> int:
         return max(sum(factor.cost for factor in formula.factors) for formula in self.formulas)
 
-    def is_dearer_than(self, ceiling: float) -> bool:
-        """Whether one step is, judged first without synthesising any large block."""
-        return (
-            not ceiling or self.rough_cost > 2 * ceiling + 4 or self.step_cost > 1.1 * ceiling + 2
-        )
+    def strides(self, times: Array, steps: int) -> list[tuple[float, list[Stride]]]:
+        """Weights, and the steps to each time. Richardson's weights cancel the leading error."""
+        if not self.extrapolated:
+            return [(1.0, [Stride.to(time, times[-1] / steps) for time in times.tolist()])]
+        coarse = [Stride.to(time, times[-1] / (steps // 2)) for time in times.tolist()]
+        gain = 2**self.order
+        return [(-1 / (gain - 1), coarse), (gain / (gain - 1), [s.halved() for s in coarse])]
+
+    def one_way(self) -> "Recipe":
+        """With all its steps alike, as the bound on the error assumes."""
+        formulas = [
+            Formula(f.factors, symmetric=f.symmetric, alternating=False, finish=f.finish)
+            if f.alternating
+            else f
+            for f in self.formulas
+        ]
+        return replace(self, formulas=formulas)
 
     @cached_property
     def fastest(self) -> float:

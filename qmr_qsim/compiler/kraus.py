@@ -63,6 +63,20 @@ def block_channels(generator: Liouvillian, source: int, times: Array) -> Iterato
         yield sorted(outcomes, key=lambda outcome: -outcome.weight)
 
 
+def forgets_input(outcomes: Sequence[Outcome], tolerance: float) -> bool:
+    """Whether Λ(|i⟩⟨j|) is δᵢⱼ times one fixed state, as it is for a block of size 1."""
+    size = outcomes[0].operator.shape[1]
+    if len(outcomes) < size:
+        return False
+    for target in {outcome.target for outcome in outcomes}:
+        kraus = np.array([outcome.operator for outcome in outcomes if outcome.target == target])
+        action = np.einsum("kai,kbj->ijab", kraus, kraus.conj(), optimize=True)
+        rest = action - np.multiply.outer(np.eye(size), action[0, 0])
+        if np.linalg.norm(rest, axis=(2, 3)).max() > min(tolerance, 0.1):
+            return False
+    return True
+
+
 def from_action(action: Array) -> list[tuple[Array, float]]:
     """Kraus operators and their weights, heaviest first, from the Choi matrix's eigenvectors."""
     rows, _, columns, _ = action.shape

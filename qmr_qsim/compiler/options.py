@@ -7,9 +7,6 @@ from .. import limits
 from ..errors import InputError, LimitError
 from ..model.operators import whole_number
 
-_SMALLEST_ERROR = 1e-10
-"""Rounding in the synthesis and in the classical solution would be a part of anything smaller."""
-
 
 @dataclass(frozen=True)
 class Options:
@@ -27,10 +24,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.method not in ("auto", "exact", "trotter"):
             raise InputError(f"method: expected auto, exact or trotter, not {self.method!r}.")
-        if not isinstance(self.error, Real) or not _SMALLEST_ERROR <= self.error < float("inf"):
-            raise InputError(
-                f"error: expected a number from {_SMALLEST_ERROR:g} up, not {self.error!r}."
-            )
+        if not isinstance(self.error, Real) or not 0 < float(self.error) < float("inf"):
+            raise InputError(f"error: expected a number above 0, not {self.error!r}.")
         if self.order not in (None, 1, 2):
             raise InputError(
                 f"order: expected 1 or 2, not {self.order!r}. "

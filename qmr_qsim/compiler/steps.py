@@ -1,36 +1,56 @@
-"""The search for the fewest Trotter steps that meet an error."""
+"""How the number of Trotter steps is chosen: the fewest that meet an error."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import dataclass, replace
 from math import ceil
 
-from ..errors import LimitError
 
+@dataclass(frozen=True)
+class Bracket:
+    """What the errors measured so far say about the fewest steps that meet `target`.
 
-def fewest_measured(
-    error: Callable[[int], float], target: float, order: int, most: int, doubtful: bool
-) -> int | None:
-    """About the fewest steps, up to `most`, whose error was measured within the target.
-
-    If it is `doubtful` that so few will do, the search starts high, to give up early.
+    Measure the error of `trial` steps and pass it to `after`, until the bracket `is_closed`.
     """
-    if most < 1:
-        return None
-    low, high = 0, min(most, 64) if doubtful and most > 12 else 1
-    while (found := error(high)) > target:
-        # An error this far off cannot be mended by the steps that are left.
-        if high == most or found > 4 * target * (most / high) ** (order + 1):
-            return None
-        trusted = 8 if found > 20 * target and high < 64 else 64
-        growth = min(trusted, (found / target) ** (1 / order))
-        low, high = high, min(most, ceil(1.02 * high * growth + 0.5))
-    # If the work runs out, these steps are already known to be enough.
-    with suppress(LimitError):
-        while high - low > max(1, high // 100):
-            guess = round(high * (error(high) / target) ** (1 / order))
-            guess = min(max(guess, low + max(1, (high - low) // 8)), high - max(1, high // 100))
-            low, high = (guess, high) if error(guess) > target else (low, guess)
-    return high
+
+    order: int
+    target: float
+    trial: int = 1
+    too_few: int = 0
+    enough: int = 0
+    """0 until some number of steps has met the target."""
+    likely: float = 1
+    """The answer, if the error falls as 1/steps to the power of the order."""
+    least: float = 1
+    """Fewer steps cannot do, even if the error falls an order faster than it should."""
+
+    @property
+    def is_closed(self) -> bool:
+        return bool(self.enough) and self.enough - self.too_few <= resolution(self.enough)
+
+    def after(self, error: float) -> Bracket:
+        excess = error / self.target
+        likely = self.trial * excess ** (1 / self.order)
+        if excess <= 1:
+            return replace(self, enough=self.trial, likely=likely)._narrowed()
+        least = max(self.trial + 1, self.trial * (excess / 4) ** (1 / (self.order + 1)))
+        if self.enough:
+            return replace(self, too_few=self.trial, least=self.trial + 1)._narrowed()
+        # A large error of a few steps is far from its power law, so it is trusted less.
+        reach = self.trial * (8 if excess > 20 and self.trial < 64 else 64)
+        trial = ceil(1.02 * min(likely, reach) + 0.5)
+        return replace(self, trial=trial, too_few=self.trial, likely=likely, least=least)
+
+    def _narrowed(self) -> Bracket:
+        low, high = self.too_few, self.enough
+        trial = max(round(self.likely), low + max(1, (high - low) // 8))
+        return replace(self, trial=min(trial, high - resolution(high)), least=low + 1)
+
+
+def resolution(steps: int) -> int:
+    """The search ends when it has the steps to within this many."""
+    return max(1, steps // 100)
 
 
 def fewest_bounded(bound: Callable[[int], float], target: float) -> int:

@@ -1,19 +1,18 @@
-"""The Trotter method: choose a product formula, and the fewest steps that meet the error."""
+"""The Trotter method: a candidate for each product formula, with the steps that meet the error."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from itertools import product
-from math import ceil, inf
+from math import inf
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, largest
-from ..dynamics.simulation import simulate
+from ..arrays import Array
 from ..errors import LimitError
-from ..model.model import Model, counted
-from ..progress import announce
+from ..model.model import Model
 from ..synthesis import Gates, cx_count, simplify
 from ..synthesis.feed_forward import measured_early
 from .bounds import error_bound
@@ -26,41 +25,65 @@ from .options import Options
 from .preparation import Start
 from .program import Draft, Program
 from .readout import Setting, scaled
-from .rehearsal import Budget
-from .steps import fewest_bounded, fewest_measured
+from .registers import Registers
+from .search import Candidate, Floor
+from .step_error import StepError
+from .steps import Bracket, fewest_bounded, resolution
 from .weights import DROPPED_SHARE, span
 
 _MARGIN = 0.995
 """The share of the error that may be spent. The rest covers rounding."""
-_COARSE = 2.0
-"""A step in which some factor turns by more than this is outside the range of its series."""
-_SAVING = 2.5
-"""About how many times fewer steps second order takes, at usual errors."""
+_USUAL_STEPS = {1: 20, 2: 8}
+"""By order. This guess decides only which formula is measured first."""
+_NO_TURN = 1e-6
+"""A coupling that turns by less may be too weak to need a gate."""
 _JOINTLY_SIMPLIFIED = 3000
 
 
-@dataclass(frozen=True)
-class _Choice:
-    recipe: Recipe
-    steps: int
-    error: float | None
-    accuracy: str
+def trotter_candidate(
+    model: Model, times: Array, options: Options, reference: Model, labelled: bool, probe: bool
+) -> Candidate:
+    """The error is measured against `reference`, a model with the same expectation values.
+
+    With `labelled`, classical bits hold the label of the block. With `probe`, a formula gives a
+    program only if `options.steps` are the fewest with which it meets the error.
+    """
+
+    def encoded() -> Iterator[Candidate]:
+        trotter = Trotter(model, times, options, reference, labelled, probe)
+        gates = sum(factor.cost for factor in trotter.unitaries(False)[0])
+        yield Candidate(trotter.candidates, Floor(gates / 2, trotter.qubits))
+
+    on_sites = Registers(model.dims).count if len(model.dims) > 1 else 1
+    return Candidate(encoded, Floor(_couplings(model, times), on_sites))
+
+
+def _couplings(model: Model, times: Array) -> int:
+    """A floor under the gates that needs no synthesis: half the sets of qubits that are coupled."""
+    strings = model.hamiltonian.strings if set(model.dims) == {2} else {}
+    turning = (s for s, value in strings.items() if abs(value) * times.max() > _NO_TURN)
+    return len({tuple(site for site, _ in string) for string in turning if len(string) > 1}) // 2
 
 
 class Trotter:
-    """The error is measured against `twin`, a model with the same expectation values.
-
-    With `labelled`, classical bits hold the label of the block.
-    """
+    """A model laid out on qubits, with its states prepared."""
 
     def __init__(
-        self, model: Model, times: Array, options: Options, twin: Model, labelled: bool = False
+        self,
+        model: Model,
+        times: Array,
+        options: Options,
+        reference: Model,
+        labelled: bool,
+        probe: bool,
     ) -> None:
-        self.model, self.times, self.options, self.twin = model, times, options, twin
+        self.times, self.options, self.reference, self.probe = times, options, reference, probe
         self.distinct, self.scale = np.unique(times), span(model)
-        allowance = DROPPED_SHARE / 2 * options.error / self.scale * (not options.steps)
+        self.fixed = None if probe else options.steps
+        allowance = DROPPED_SHARE / 2 * options.error / self.scale * (not self.fixed)
         found, self.dropped_blocks = systems(model, options, allowance, labelled)
         self.families = [LabelledFamily(s) if s.labelled else Family(s) for s in found]
+        self.qubits = max(family.qubits for family in self.families)
         for family in self.families:
             options.check_qubits(family.qubits + bool(family.system.jumps))
             if family.system.jumps and not options.resets:
@@ -68,31 +91,46 @@ class Trotter:
         self.starts = [{n: f.starts(n, allowance) for n in f.system.states} for f in self.families]
         self.dropped = self.scale * max(lost for s in self.starts for _, lost in s.values())
         self.target = _MARGIN * options.error - self.dropped
-        self.budget = Budget()
-        self._unitary = cache(lambda merged: [family.unitaries(merged) for family in self.families])
-        self._noise = cache(self._jump_factors)
+        self.unitaries = cache(lambda merged: [f.unitaries(merged) for f in self.families])
+        self.unit = 2 if options.extrapolate else 1
+        """The steps are a multiple of this."""
 
-    def program(self, ceiling: float = inf) -> Program | None:
-        """The cheapest program, or None if that has no fewer two-qubit gates than `ceiling`."""
-        if self.options.steps:
-            recipes = list(self._recipes(alternating=True, orders=[self.options.order or 2]))
-            if all(recipe.is_dearer_than(ceiling / self.options.steps) for recipe in recipes):
-                return None
-            best = min(recipes, key=lambda r: (-r.order, r.step_cost))
-            return self._built(_Choice(best, self.options.steps, None, "fixed"))
-        orders = [self.options.order] if self.options.order else [2, 1]
-        if sum(factor.cost for factor in self._unitary(False)[0]) > 2 * ceiling:
-            return None
-        try:
-            return self._measured(orders, ceiling)
-        except LimitError:
-            if self.options.extrapolate:
-                raise LimitError(
-                    "extrapolation needs its error measured classically, and this model is too "
-                    "large for that. Fix the number of steps."
-                ) from None
-        choices = [self._bounded(recipe) for recipe in self._recipes(False, orders)]
-        return self._built(min(choices, key=lambda c: c.steps * c.recipe.step_cost))
+    def candidates(self) -> Iterator[Candidate]:
+        if self.fixed:
+            recipes = list(self._recipes())
+            order = max(recipe.order for recipe in recipes)
+            yield self._costed([r for r in recipes if r.order == order], self.fixed, self._fixed)
+            return
+        for recipe in self._recipes():
+            steps = self.options.steps or _USUAL_STEPS[recipe.order]
+            yield self._costed([recipe], steps, self._probed if self.probe else self._searched)
+
+    def _recipes(self) -> Iterator[Recipe]:
+        """Each order, and symmetric steps around first-order jumps, which are often cheapest."""
+        forms = {None: [(True, 2), (True, 1), (False, 1)], 1: [(True, 1), (False, 1)]}.get(
+            self.options.order, [(True, 2)]
+        )
+        if self.fixed:
+            forms = [(False, 1)] if self.options.order == 1 else [(True, 2)]
+        seen, refusal, jumps = set(), None, cache(self._jump_factors)
+        for (symmetric, order), merged in product(forms, (True, False)):
+            try:
+                noise = jumps(order)
+            except LimitError as error:
+                refusal = error
+                continue
+            formulas = [
+                Formula(u + n, symmetric=symmetric, alternating=True, finish=self._finish(f))
+                for f, u, n in zip(self.families, self.unitaries(merged), noise, strict=True)
+            ]
+            rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
+            recipe = Recipe(formulas, 2 if symmetric and not rough else 1, self.unit == 2)
+            key = symmetric, recipe.order, *(len(formula.factors) for formula in formulas)
+            if key not in seen and recipe.order <= (self.options.order or 2):
+                seen.add(key)
+                yield recipe
+        if refusal and not seen:
+            raise refusal
 
     def _jump_factors(self, order: int) -> list[list[Factor]]:
         most = self.options.max_qubits or inf
@@ -103,91 +141,87 @@ class Trotter:
             return list
         return partial(measured_early, first_ancilla=family.qubits, first_bit=family.bits)
 
-    def _recipes(self, alternating: bool, orders: Sequence[int]) -> Iterator[Recipe]:
-        """Each order, and symmetric steps around first-order jumps, which are often cheapest."""
-        forms = [(order == 2, order) for order in orders]
-        if len(orders) > 1:
-            forms = [(True, 2), (True, 1), (False, 1)]
-        seen, refusal = set(), None
-        for (symmetric, order), merged in product(forms, (True, False)):
-            try:
-                noise = self._noise(order)
-            except LimitError as error:
-                refusal = error
-                continue
-            formulas = [
-                Formula(u + n, symmetric=symmetric, alternating=alternating, finish=self._finish(f))
-                for f, u, n in zip(self.families, self._unitary(merged), noise, strict=True)
-            ]
-            rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
-            recipe = Recipe(formulas, 2 if symmetric and not rough else 1)
-            key = symmetric, recipe.order, *(len(formula.factors) for formula in formulas)
-            if key not in seen:
-                seen.add(key)
-                yield recipe
-        if refusal and not seen:
-            raise refusal
+    def _costed(
+        self,
+        recipes: list[Recipe],
+        steps: int,
+        proceed: Callable[[Recipe], Iterator[Candidate | Program]],
+    ) -> Candidate:
+        """Go on with the recipe whose step is cheapest. Until then, no large block is built."""
+        rough = min(recipe.rough_cost for recipe in recipes)
 
-    def _strides(self, steps: int, order: int) -> list[tuple[float, list[Stride]]]:
-        """Weights, and the steps to each time. Richardson's weights cancel the leading error."""
-        if not self.options.extrapolate:
-            return [
-                (1.0, [Stride.to(t, self.distinct[-1] / steps) for t in self.distinct.tolist()])
-            ]
-        step, gain = self.distinct[-1] / ceil(steps / 2), 2**order
-        coarse = [Stride.to(time, step) for time in self.distinct.tolist()]
-        return [(-1 / (gain - 1), coarse), (gain / (gain - 1), [s.halved() for s in coarse])]
+        def refine() -> Iterator[Candidate]:
+            recipe = min(recipes, key=lambda recipe: recipe.step_cost)
+            floor = self._floor(recipe, self.options.steps or 1)
+            yield Candidate(partial(proceed, recipe), floor, steps * recipe.step_cost)
 
-    def _measured(self, orders: Sequence[int], ceiling: float) -> Program | None:
-        rehearsals = [
-            (family.system.states, family.rehearsal(self.budget)) for family in self.families
-        ]
-        reference = cache(lambda: simulate(self.twin, self.distinct).expectations)
+        floor = Floor((self.options.steps or 1) * (rough - 4) / 2, self.qubits)
+        return Candidate(refine, floor, steps * rough)
 
-        @cache
-        def error(recipe: Recipe, steps: int) -> float:
-            announce(f"Measuring the error of {counted(steps, 'step')} at order {recipe.order}")
-            totals = dict.fromkeys(self.model.states, 0.0)
-            for weight, strides in self._strides(steps, recipe.order):
-                for (states, rehearsal), formula in zip(rehearsals, recipe.formulas, strict=True):
-                    values = rehearsal.values(formula, strides)
-                    for name, rows in zip(states, values, strict=True):
-                        totals[name] += weight * rows
-            exact = (np.array(list(values.values())) for values in reference().values())
-            return max(largest(a - b) for a, b in zip(totals.values(), exact, strict=True))
+    def _floor(self, recipe: Recipe, steps: float) -> Floor:
+        """The first and last steps may be a little cheaper than the rest."""
+        one = (recipe.step_cost - 2) / 1.1
+        return Floor(max(one, (steps - 1) * recipe.step_cost), self.qubits)
 
-        def settled(recipe: Recipe, count: int) -> float:
-            """Coarse steps can hit the values by luck, so finer ones must hit them too."""
-            found, steps = error(recipe, unit * count), unit * count
-            if found > self.target or recipe.fastest * self.distinct[-1] / steps < _COARSE:
-                return found
-            return max(found, error(recipe, 2 * steps))
+    def _fixed(self, recipe: Recipe) -> Iterator[Program]:
+        assert self.fixed
+        yield self._built(recipe, self.fixed + self.fixed % self.unit, None, "fixed")
 
-        best, unmeasured, unit = None, False, 1 + self.options.extrapolate
-        # The likeliest winner goes first, since it may use up the budget.
-        recipes = self._recipes(True, orders)
-        for recipe in sorted(recipes, key=lambda r: r.rough_cost / _SAVING ** (r.order - 1)):
-            if recipe.is_dearer_than(ceiling):
-                continue
-            # The first and last steps may differ a little from the rest.
-            most = min(limits.STEPS.most, ceiling / max(recipe.step_cost, 1e-9) + 1) // unit
-            try:
-                trial = partial(settled, recipe)
-                count = fewest_measured(trial, self.target, recipe.order, int(most), ceiling < inf)
-            except LimitError:
-                unmeasured = True
-                continue
-            if count:
-                self.budget.ration()
-                miss = error(recipe, unit * count) + self.dropped
-                found = _Choice(recipe, unit * count, miss, "measured")
-                if (program := self._built(found)).two_qubit_gates < ceiling:
-                    best, ceiling = program, program.two_qubit_gates
-        if best is None and (unmeasured or ceiling == inf):
-            raise LimitError("no number of steps was measured to meet the error.")
-        return best
+    @cached_property
+    def _error(self) -> StepError:
+        return StepError(self.families, self.reference, self.distinct)
 
-    def _bounded(self, recipe: Recipe) -> _Choice:
+    def _searched(
+        self, recipe: Recipe, bracket: Bracket | None = None
+    ) -> Iterator[Candidate | Program]:
+        """Measure one number of steps, and offer the rest of the search as a candidate."""
+        bracket = bracket or Bracket(recipe.order, self.target)
+        try:
+            steps = self.unit * bracket.trial
+            limits.STEPS.check(steps)
+            bracket = bracket.after(self._error.without_luck(recipe, steps, self.target))
+        except LimitError:
+            if not bracket.enough:
+                yield self._bounded(recipe)
+                return
+        else:
+            if not bracket.is_closed:
+                floor = self._floor(recipe, self.unit * bracket.least)
+                likely = self.unit * bracket.likely * recipe.step_cost
+                yield Candidate(partial(self._searched, recipe, bracket), floor, likely)
+                return
+        self._error.work.ration()
+        steps = self.unit * bracket.enough
+        yield self._built(recipe, steps, self._error.at_times(recipe, steps), "measured")
+
+    def _probed(self, recipe: Recipe) -> Iterator[Candidate | Program]:
+        steps = self.options.steps
+        assert steps
+        fewer = steps - self.unit * (2 * resolution(steps // self.unit) - 1)
+        with suppress(LimitError):
+            error = partial(self._error.without_luck, recipe, target=self.target)
+            if error(steps) <= self.target and (fewer < 1 or error(fewer) > self.target):
+                yield from self._built_if(recipe, steps, steps)
+            return
+        yield from self._built_if(recipe, steps, self._bound(recipe.one_way())[0])
+
+    def _built_if(self, recipe: Recipe, steps: int, needed: int) -> Iterator[Program]:
+        if steps == needed:
+            yield self._built(recipe, steps, None, "fixed")
+
+    def _bounded(self, recipe: Recipe) -> Candidate:
+        if self.options.extrapolate:
+            raise LimitError(
+                "extrapolation needs its error measured classically, and this model is too "
+                "large for that. Fix the number of steps."
+            )
+        recipe = recipe.one_way()
+        steps, error = self._bound(recipe)
+        return Candidate(
+            lambda: [self._built(recipe, steps, error, "bounded")], self._floor(recipe, steps)
+        )
+
+    def _bound(self, recipe: Recipe) -> tuple[int, float]:
         rates, end = [error_bound(formula) for formula in recipe.formulas], float(self.distinct[-1])
         dropped = self.scale * self.dropped_blocks
 
@@ -195,12 +229,11 @@ class Trotter:
             return self.scale / 2 * end * max(rate(end / steps) for rate in rates) + dropped
 
         steps = fewest_bounded(error, self.target)
-        return _Choice(recipe, steps, error(steps) + self.dropped, "bounded")
+        return steps, error(steps)
 
-    def _built(self, choice: _Choice) -> Program:
-        recipe, steps = choice.recipe, choice.steps + choice.steps % 2 * self.options.extrapolate
+    def _built(self, recipe: Recipe, steps: int, error: float | None, accuracy: str) -> Program:
         drafts = []
-        for weight, strides in self._strides(steps, recipe.order):
+        for weight, strides in recipe.strides(self.distinct, steps):
             parts = zip(self.families, recipe.formulas, self.starts, strict=True)
             for family, formula, prepared in parts:
                 for name, (time, stride) in product(
@@ -208,7 +241,7 @@ class Trotter:
                 ):
                     if not limits.STEPS.allows(steps):
                         # Such steps are too short to synthesise, and can only be counted.
-                        stride = Stride(formula.probe_step, stride.count)
+                        stride = replace(stride, step=formula.probe_step, rest=())
                     for start, setting in product(prepared[name][0], family.settings):
                         terms = scaled(
                             setting.readout, weight * family.system.states[name][0] * start.weight
@@ -224,8 +257,8 @@ class Trotter:
             self.times,
             "trotter",
             self.options.error,
-            choice.accuracy,
-            choice.error,
+            accuracy,
+            None if error is None else error + self.dropped,
             drafts,
             steps,
             recipe.order,

@@ -15,12 +15,12 @@ DROPPED_SHARE = 0.2
 
 def span(model: Model) -> float:
     """A bound on how far apart two expectation values of any one observable can be."""
-    return max(map(_span, model.observables.values())) or 1.0
+    return max(map(observable_span, model.observables.values())) or 1.0
 
 
-def _span(observable: Terms) -> float:
+def observable_span(observable: Terms) -> float:
     total = 0.0
-    for sites, group in observable.by_support().items():
+    for sites, group in observable.without_offset()[1].by_support().items():
         if not sites:
             continue
         if limits.SPARSE_LEVELS.allows(16 * np.prod([float(group.dims[s]) for s in sites])):

@@ -11,7 +11,7 @@ from ..compiler.program import Program
 from ..dynamics.simulation import Series, Trajectories, Values
 from ..model.model import counted
 from ..reduction.result import Reduction, block_summary
-from ..text import table
+from ..text import printable, table
 
 _FALSE_ALARM = 1e-4
 """The chance that sampling alone fails a right program."""
@@ -48,17 +48,27 @@ class Report:
     @property
     def passed(self) -> bool:
         """Whether every noiseless value is within the error asked for, and any sampling error."""
-        misses = self._misses(self.estimates)
-        sigmas = norm.isf(_FALSE_ALARM / 2 / misses.size)
-        return bool((misses <= self.program.error + sigmas * self._standard_errors).all())
+        rounding = 4 * np.spacing(np.abs(self._array(self.classical.expectations)))
+        allowed = self.program.error + self._sampling_allowance + rounding
+        return bool((self._misses(self.estimates) <= allowed).all())
 
     def __repr__(self) -> str:
-        parts = [self._heading(), self._costs(), "\n".join(self.notes), self._verdict()]
+        parts = [
+            self._heading(),
+            self._costs(),
+            "\n".join(map(printable, self.notes)),
+            self._verdict(),
+        ]
         return "\n\n".join(part for part in parts if part)
 
     @property
     def _standard_errors(self) -> Array:
         return self._array(self.estimates.standard_errors)
+
+    @property
+    def _sampling_allowance(self) -> Array:
+        errors = self._standard_errors
+        return np.asarray(norm.isf(_FALSE_ALARM / 2 / errors.size) * errors)
 
     def _array(self, values: Values) -> Array:
         known = self.estimates.expectations
@@ -69,9 +79,10 @@ class Report:
 
     def _heading(self) -> str:
         if self.reduction is None or not self.reduction.passes:
-            return self.classical.model.title
+            return printable(self.classical.model.title)
         full, blocks = self.reduction.full, block_summary(self.reduction.blocks)
-        return f"{full.title}\n{counted(full.levels, 'level')} reduce to blocks {blocks}".strip()
+        reduced = f"{counted(full.levels, 'level')} reduce to blocks {blocks}"
+        return f"{printable(full.title)}\n{reduced}".strip()
 
     def _costs(self) -> str:
         names = {"reduced": ("reduced", "unreduced"), "full": ("unreduced", "reduced")}
@@ -91,7 +102,8 @@ class Report:
                 f"Largest error under the device's simulated noise: {self.device_error:.2g}"
             )
         verdict = "PASSED: within" if self.passed else "FAILED: beyond"
-        allowance = " and sampling error" * bool(self._standard_errors.any())
+        most = self._sampling_allowance.max()
+        allowance = f" and sampling error, which allows up to {most:.2g} more" if most else ""
         return "\n".join([*lines, f"{verdict} the {self.program.error:g} asked for{allowance}"])
 
 

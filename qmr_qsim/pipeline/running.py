@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..arrays import Array
 from ..compiler.devices import Device
 from ..compiler.options import Options
 from ..dynamics.simulation import require_outputs
@@ -12,7 +11,7 @@ from ..errors import LimitError
 from ..model.model import Model, checked_times
 from ..model.operators import whole_number
 from .report import Report
-from .selection import Selection, baseline, select
+from .selection import baseline, select
 from .validation import compared
 
 
@@ -49,17 +48,15 @@ def run(
     require_outputs(model)
     times = checked_times(times, model.times)
     device = None if backend is None else Device.of(backend, seed)
-    chosen = chosen_program(model, times, options, reduce, by, device, seed)
+    chosen = select(model, times, options, reduce, by, seed, device)
     report = compared(chosen.program, model, chosen.reduction, shots, seed)
     other, notes = chosen.other, [chosen.reason, *report.notes]
     try:
-        if other is None and chosen.variant == "reduced":
-            other = baseline(model, times, options)
-            other = device.program(other) if device else other
+        if chosen.reduction and chosen.variant == "reduced":
+            other = baseline(model, times, options, chosen.reduction.model, device)
             if not options.fits(other.qubits):
                 notes.append("The unreduced count ignores the budget of qubits.")
-        if other and chosen.variant == "reduced":
-            notes += [note for note in other.notes if note not in notes]
+            notes += [note for note in other.notes if "nreduced" in note]
         if other and other.two_qubit_gates and other.accuracy == "bounded" and other.steps:
             notes.append("Bounded steps are far more than a measurement would find to be enough.")
     except LimitError as refusal:
@@ -72,26 +69,3 @@ def run(
         alternative=other,
         notes=tuple(notes),
     )
-
-
-def chosen_program(
-    model: Model,
-    times: Array,
-    options: Options,
-    reduced: bool | None,
-    by: str,
-    device: Device | None,
-    seed: int,
-) -> Selection:
-    """With a device, the comparison is made again after routing."""
-    if device is None:
-        return select(model, times, options, reduced, by, seed)
-    chosen = select(model, times, device.narrowed(options), reduced, by, seed)
-    program = device.program(chosen.program, options.max_qubits)
-    other = chosen.other and device.program(chosen.other, options.max_qubits)
-    close = chosen.other and chosen.other.two_qubit_gates < program.two_qubit_gates
-    if other and close and other.two_qubit_gates < program.two_qubit_gates:
-        variant = "full" if chosen.variant == "reduced" else "reduced"
-        reason = f"The {variant} model takes fewer two-qubit gates after routing."
-        return Selection(other, variant, reason, chosen.reduction, program)
-    return replace(chosen, program=program, other=other)

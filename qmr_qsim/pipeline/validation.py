@@ -1,10 +1,17 @@
 """Run a program on Aer, and compare it with the classical solution."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
-from ..arrays import Array
+import numpy as np
+
+from ..arrays import Array, largest
 from ..compiler.devices import DeviceProgram
+from ..compiler.estimates import Estimates
 from ..compiler.program import Program
+from ..compiler.remarks import listed
+from ..compiler.weights import observable_span
+from ..dynamics.offsets import split_dominant
 from ..dynamics.simulation import Trajectories, require_outputs, simulate
 from ..errors import InputError, LimitError
 from ..execution.aer import execute
@@ -17,6 +24,10 @@ from .report import Report
 
 _FULL_LEVELS = {"open": 512, "closed": 2048}
 """Larger models take minutes to solve in full, so their reduced solution is the reference."""
+_FAINT = 5
+"""Values within this many errors of zero could be met by a curve of quite another shape."""
+_ZERO = 1e-9
+"""Values below this share of an observable's range are what rounding leaves of zero."""
 
 
 def validate(
@@ -44,7 +55,7 @@ def compared(
 ) -> Report:
     estimates = execute(program, shots, whole_number(seed, "seed"))
     classical, reference = _solution(model, reduction, program.times, seed)
-    noisy, notes = None, list(program.notes)
+    noisy, notes = None, [*program.notes, *_blind_spots(estimates, classical, program.error)]
     if shots is None and any(
         e.any() for s in estimates.standard_errors.values() for e in s.values()
     ):
@@ -56,6 +67,30 @@ def compared(
             remarks = [f"The device's noise was not simulated: {refusal}"]
         notes += [f"Gates are those of {program.device.name}, after routing.", *remarks]
     return Report(program, estimates, classical, reference, noisy, notes=tuple(notes))
+
+
+def _blind_spots(estimates: Estimates, classical: Trajectories, error: float) -> Iterator[str]:
+    """What a pass says nothing about."""
+    unread, faint = [], []
+    for name, observable in classical.model.observables.items():
+        states = [s for s in classical.expectations if name in estimates.expectations.get(s, ())]
+        if len(states) < len(classical.expectations):
+            unread.append(name)
+            continue
+        right = np.array([classical.expectations[state][name] for state in states])
+        found = np.array([estimates.expectations[state][name] for state in states])
+        noise = np.array([estimates.standard_errors[state][name] for state in states])
+        size, miss = largest(right - split_dominant(observable)[0].real), abs(found - right)
+        is_faint = _ZERO * observable_span(observable) < size <= _FAINT * error
+        if is_faint and (miss > size / _FAINT + _FAINT * noise).any():
+            faint.append(name)
+    if unread:
+        yield f"The program does not give {listed(unread)} for every state of this model."
+    if faint:
+        yield (
+            f"The values of {listed(faint)} are so small that the error {error:g} hides a miss of "
+            f"over {1 / _FAINT:.0%} of their size. Ask for a smaller error to resolve them."
+        )
 
 
 def _solution(

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from ..arrays import Array
-from ..compiler.devices import DeviceProgram
+from ..compiler.devices import Device, DeviceProgram
 from ..compiler.estimates import shots_for
 from ..compiler.options import Options
 from ..compiler.program import Program
@@ -11,7 +11,7 @@ from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..limits import STEPS
 from ..model.model import Model, checked_times
-from ..pipeline.selection import baseline, full_program, select
+from ..pipeline.selection import baseline, select
 from .clifford_t import t_count
 from .columns import Row
 from .grid import Point, Setup
@@ -21,13 +21,12 @@ def costs(setup: Setup, point: Point) -> Row:
     model = setup.source.model(point.parameters)
     require_outputs(model)
     times, device = checked_times(setup.times, model.times), setup.device
-    options = device.narrowed(point.options) if device else point.options
+    options = point.options
     if point.variant == "reduced":
-        chosen = select(model, times, options, True, setup.by, setup.seed)
-        logical, notes = chosen.program, [chosen.reason] * (chosen.variant != "reduced")
+        chosen = select(model, times, options, True, setup.by, setup.seed, device, insist=False)
+        program, notes = chosen.program, [chosen.reason] * (chosen.variant != "reduced")
     else:
-        logical, notes = _full(model, times, options, on_device=device is not None)
-    program = device.program(logical, point.options.max_qubits) if device else logical
+        program, notes = _full(model, times, options, device)
     precision = setup.precision or options.error
     shots = shots_for(program._drafts, precision)
     # Routing can leave a site that no gate touches out of the qubits in use.
@@ -52,22 +51,22 @@ def costs(setup: Setup, point: Point) -> Row:
         if program.duration is None:
             notes.append("The device does not give the duration of every instruction.")
     if setup.t_precision:
-        row["t_count"] = t_count([draft.lowered for draft in logical._longest], setup.t_precision)
+        row["t_count"] = t_count([draft.lowered for draft in program._longest], setup.t_precision)
         if not STEPS.allows(program.steps or 0):
             notes.append("Steps this short cannot be synthesised: T is counted on longer ones.")
     return row | {"notes": " ".join([*notes, *program.notes])}
 
 
 def _full(
-    model: Model, times: Array, options: Options, *, on_device: bool
+    model: Model, times: Array, options: Options, device: Device | None
 ) -> tuple[Program, list[str]]:
     """A baseline may break the qubit budget or lack its state, but not change the method."""
     try:
-        return full_program(model, times, options), []
+        return select(model, times, options, False, "both", 0, device).program, []
     except LimitError:
-        if on_device or options.method == "exact" or options.extrapolate:
+        if device or options.method == "exact" or options.extrapolate:
             raise
-        program = baseline(model, times, options)
+        program = baseline(model, times, options, model)
         if program.method not in options.methods:
             raise
     over = not options.fits(program.qubits)

@@ -3,7 +3,7 @@ import pytest
 
 import qmr_qsim as qq
 from qmr_qsim import limits
-from qmr_qsim.compiler.steps import fewest_bounded, fewest_measured
+from qmr_qsim.compiler.steps import Bracket, fewest_bounded
 from qmr_qsim.model.model import derived
 from tests.compiler import cases
 from tests.compiler.cases import KINDS, TIMES, aer_error
@@ -119,5 +119,8 @@ def test_searches_find_the_fewest_steps_of_a_power_law(order):
 
     fewest = int(np.ceil(730 ** (1 / order)))
     assert fewest_bounded(error, 0.01) == fewest
-    assert fewest <= fewest_measured(error, 0.01, order, 10**6, False) <= 1.01 * fewest
-    assert fewest_measured(error, 0.01, order, fewest - 1, True) is None
+    bracket = Bracket(order, 0.01)
+    while not bracket.is_closed:
+        bracket = bracket.after(error(bracket.trial))
+        assert bracket.least <= fewest
+    assert fewest <= bracket.enough <= 1.01 * fewest

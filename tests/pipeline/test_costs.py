@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qmr_qsim as qq
-from qmr_qsim.compiler.choice import cheapest_program
+from qmr_qsim.compiler.choice import Compilation, Variant
 from qmr_qsim.compiler.options import Options
 from qmr_qsim.pipeline.selection import select
 from tests import replay
@@ -134,6 +134,7 @@ def test_a_large_exact_circuit_that_cannot_win_is_only_estimated():
     jumps = [qq.matrix(gaussian(rng, 2, 2) / 30, k) for k in range(3)]
     hamiltonian = sum(qq.matrix(hermitian(rng, 4), k, k + 1) for k in range(2))
     model = qq.Model(hamiltonian, jumps, {"z": qq.Z(0)}, {"s": qq.ket([0] * 3)}, [2] * 3)
-    program = cheapest_program(model, np.array([40.0]), Options(error=1e-5), rival=lambda: 10)
+    compilation = Compilation(model, np.array([40.0]), Options(error=1e-5), model)
+    program = compilation.cheapest([Variant(model)], hurried=True).program
     assert program.method == "trotter"
     assert "an exact circuit is estimated at" in program.notes[0]
