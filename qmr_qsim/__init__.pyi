@@ -1,18 +1,20 @@
 # The whole public interface. Everything else is free to change.
 
+from .analysis.linear.model import LinearModel, linear_model
+from .analysis.symmetries.verbs import explain, reduce_by_symmetries, symmetry_kind
 from .compiler.choice import compile
-from .compiler.estimates import Estimates
-from .compiler.export import decode
 from .compiler.kraus import kraus_operators, stinespring
-from .compiler.program import Program
+from .compiler.program.estimates import Estimates
+from .compiler.program.export import decode
+from .compiler.program.program import Program
 from .display.plots import plot
 from .dynamics.simulation import Trajectories, simulate
 from .dynamics.steady import spectral_gap, steady_states
 from .errors import AccuracyError, InputError, LimitError, QmrError
-from .model.files import load
-from .model.generators import jumps_from_rates
+from .model.io.files import load
 from .model.model import Model
-from .model.operators import (
+from .model.operators.rates import jumps_from_rates
+from .model.operators.symbolic import (
     Sm,
     Sp,
     Sx,
@@ -29,14 +31,12 @@ from .model.operators import (
     transition,
 )
 from .model.outputs import complex_valued, probabilities, subsystem
-from .model.states import dicke, ket, mixed, mixture, tensor, thermal
+from .model.states.symbolic import dicke, ket, mixed, mixture, tensor, thermal
 from .pipeline.report import Report
 from .pipeline.running import run
 from .pipeline.validation import validate
-from .reduction.linear import LinearModel, linear_model
-from .reduction.loop import reduce
+from .reduction.driver import reduce
 from .reduction.result import Reduction
-from .reduction.symmetries import explain, reduce_by_symmetries, symmetry_kind
 from .study.result import Study
 from .study.running import resources
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from math import log10
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 """Line breaks, terminal codes, changes of writing direction, and what no file can encode."""
@@ -28,6 +29,18 @@ def in_ascii(text: str) -> str:
         return _SYMBOLS.get(found[0], ascii(found[0])[1:-1])
 
     return re.sub(r"[^\x00-\x7f]", spelled, text)
+
+
+def figure(count: float) -> str:
+    """A count in full, or in powers of ten where its digits would be too many to read."""
+    if count < 10**10:
+        return f"{int(count):,}"
+    return f"{count:.1e}" if count < 10**18 else f"about 10^{log10(count):.0f}"
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 site", "1,024 levels" or "about 10^301 levels"."""
+    return f"{figure(number)} {noun}{'' if number == 1 else 's'}"
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -64,7 +64,7 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, str]:
 
 
 def read_model(file: Path, changes: list[str] | None) -> "Model":
-    from ..model.files import load
+    from ..model.io.files import load
 
     announce(f"Reading {file}")
     return load(file, **assignments(changes, "--set"))
@@ -78,7 +78,7 @@ def read_times(text: str | None, model: "Model") -> "Array":
 
 def listed_times(text: str | None) -> list[Any] | None:
     """Numbers between commas, or an expression such as linspace(0, 1, 11)."""
-    from ..model.files import parse_value
+    from ..model.io.files import parse_value
 
     if text is None:
         return None

@@ -8,7 +8,7 @@ from typer import Exit, Option
 from . import arguments as arg
 
 if TYPE_CHECKING:
-    from ..compiler.program import Program
+    from ..compiler.program.program import Program
 
 
 def run(
@@ -97,9 +97,9 @@ def compile(
 ) -> None:
     """Write circuits, with a manifest that says how to read them out."""
     model = arg.read_model(file, changes)
-    from ..compiler.devices import Device
-    from ..compiler.export import check_target
+    from ..compiler.devices.device import Device
     from ..compiler.options import Options
+    from ..compiler.program.export import check_target
     from ..dynamics.simulation import require_outputs
     from ..pipeline.report import cost_table
     from ..pipeline.selection import select

@@ -28,9 +28,10 @@ def reduce(
     plot: arg.Plot = None,
 ) -> None:
     """Find the smallest model with the same expectation values."""
-    from ..model.model import counted, derived, figure
-    from ..reduction import loop
+    from ..model.model import derived
+    from ..reduction import driver as loop
     from ..reduction.result import block_summary
+    from ..text import counted, figure
 
     arg.check_plot(plot)
     model = arg.read_model(file, changes)
@@ -52,7 +53,7 @@ def reduce(
         )
     lines += [f"It is exact, but may be larger than minimal ({why})." for why in reduction.doubts]
     if linear:
-        from ..reduction.linear import linear_model
+        from ..analysis.linear.model import linear_model
 
         found = linear_model(model, by)
         data |= {"linear_dimension": found.dimension, "linear_proved": found.proved}
@@ -60,7 +61,7 @@ def reduce(
             f"Linear dimension: {found.dimension:,} ({'proved' if found.proved else 'numerical'})"
         )
     if symmetries:
-        from ..reduction.symmetries import explain
+        from ..analysis.symmetries.verbs import explain
 
         explanation = explain(reduction)
         data |= {"symmetry": explanation.kind, "flows": explanation.flows}
@@ -91,7 +92,7 @@ def simulate(
     from .. import limits
     from ..arrays import largest
     from ..dynamics import simulation
-    from ..reduction import loop
+    from ..reduction import driver as loop
 
     arg.check_plot(plot)
     model = arg.read_model(file, changes)

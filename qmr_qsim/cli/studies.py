@@ -106,7 +106,7 @@ def resources(
 
 def _values(text: str) -> list[Any]:
     """Values between commas, where range(…) and linspace(…) each give several."""
-    from ..model.files import parse_value
+    from ..model.io.files import parse_value
 
     pieces, depth = [""], 0
     for letter in text:
@@ -131,7 +131,7 @@ def _values(text: str) -> list[Any]:
 
 def _number(text: str) -> Any:
     """Anything else stays an expression, which may use the model's earlier parameters."""
-    from ..model.files import parse_value
+    from ..model.io.files import parse_value
 
     with suppress(QmrError):
         if isinstance(value := parse_value(text), int | float):

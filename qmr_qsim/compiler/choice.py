@@ -12,13 +12,13 @@ from ..dynamics.simulation import require_outputs
 from ..errors import InputError, LimitError
 from ..model.model import Model, checked_times
 from ..threads import one_thread
-from .devices import Device
-from .exact import exact_candidate
+from .devices.device import Device
+from .exact.method import exact_candidate
 from .options import Options
-from .program import Program
+from .program.program import Program
 from .remarks import remarks
 from .search import Candidate, Floor, Outcome, fewest_gates, search
-from .trotter import trotter_candidate
+from .trotter.method import trotter_candidate
 from .weights import span
 
 _LABELLED = "trotter, with the block in classical bits"
@@ -175,14 +175,14 @@ def _methods(
 def _with_constants(program: Program, offsets: Mapping[str, float]) -> Program:
     """Each observable's offset is a constant term in one readout of each state and time."""
     drafts, done = [], set[tuple[str, float, str]]()
-    for draft in program._drafts:
+    for draft in program.drafts:
         names = [
             n for n in draft.readout.keys() & offsets if (draft.state, draft.time, n) not in done
         ]
         done.update((draft.state, draft.time, name) for name in names)
         longer = {name: [*draft.readout[name], (offsets[name], ())] for name in names}
         drafts.append(replace(draft, readout=draft.readout | longer) if names else draft)
-    return replace(program, _drafts=drafts)
+    return replace(program, drafts=drafts)
 
 
 def _reasons(refusals: Mapping[tuple[Variant, str], str]) -> str:

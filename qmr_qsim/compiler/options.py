@@ -5,7 +5,7 @@ from numbers import Real
 
 from .. import limits
 from ..errors import InputError, LimitError
-from ..model.operators import whole_number
+from ..model.operators.symbolic import whole_number
 
 
 @dataclass(frozen=True)

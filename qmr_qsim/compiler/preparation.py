@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array, qubits_for
-from ..model.parts import Dicke, InitialState
+from ..model.states.parts import Dicke, InitialState
 from ..reduction.factors import Factor, factors, listed
 from ..synthesis import CX, Gates, Reset, dicke, isometry, prepare
 from .kraus import eigenvectors
@@ -23,14 +23,14 @@ EMPTY = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class Preparation:
     weight: float
     gates: Callable[[], Gates]
 
 
-def starts(
+def preparations(
     state: InitialState, registers: Registers, allowance: float
-) -> tuple[list[Start], float]:
+) -> tuple[list[Preparation], float]:
     """Weighted preparations, and the weight left out of them, which is at most `allowance`."""
     found, dropped = [], 0.0
     for weight, parts in state.branches:
@@ -44,15 +44,15 @@ def starts(
                 count *= len(option.pure)
                 choices.append(option.pure)
             else:
-                choices.append([Start(1.0, cache(option.purified))])
+                choices.append([Preparation(1.0, cache(option.purified))])
         for choice in product(*choices):
             gates = cache(partial(_joined, choice))
-            found.append(Start(weight * prod(start.weight for start in choice), gates))
+            found.append(Preparation(weight * prod(start.weight for start in choice), gates))
         limits.CIRCUITS.check(len(found))
     return found, dropped
 
 
-def _joined(choice: tuple[Start, ...]) -> Gates:
+def _joined(choice: tuple[Preparation, ...]) -> Gates:
     return [gate for start in choice for gate in start.gates()]
 
 
@@ -64,7 +64,7 @@ class _Options:
         self.dropped = 0.0
         if isinstance(factor, Dicke) and len(factor.weights) == 1:
             (ones,) = factor.weights
-            self.pure = [Start(1.0, cache(partial(dicke, ones, self.qubits)))]
+            self.pure = [Preparation(1.0, cache(partial(dicke, ones, self.qubits)))]
             return
         table = listed(factor, registers.dims)
         self.codes = [0] * len(table.levels)
@@ -80,10 +80,10 @@ class _Options:
                 self.weights, self.dropped = heavy(self.weights, ranks, allowance)
         self.pure = list(self._pure())
 
-    def _pure(self) -> Iterator[Start]:
+    def _pure(self) -> Iterator[Preparation]:
         for weight, vector in zip(self.weights.tolist(), self.vectors.T, strict=True):
             if weight:
-                yield Start(weight, cache(partial(self._prepared, vector)))
+                yield Preparation(weight, cache(partial(self._prepared, vector)))
 
     def _prepared(self, vector: Array) -> Gates:
         vector = np.where(np.abs(vector) > EMPTY, vector, 0)

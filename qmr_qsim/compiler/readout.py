@@ -10,13 +10,13 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Matrix, adjoint, dense, largest
 from ..dynamics.solver import groups
-from ..model.operators import collect
-from ..model.strings import String, Strings
-from ..model.terms import Terms
+from ..model.operators.strings import String, Strings
+from ..model.operators.symbolic import collect
+from ..model.operators.terms import Terms
 from ..synthesis import CX, Gates, Measure, Single, isometry
-from ..synthesis.gates import FROM_Z
-from ..synthesis.walsh import transform
-from .estimates import Readout
+from ..synthesis.circuits.gates import FROM_Z
+from ..synthesis.rotations.walsh import transform
+from .program.estimates import Readout
 from .registers import MATRIX_QUBITS, Registers
 
 _ZERO = 1e-13
@@ -71,7 +71,7 @@ def joint_basis(matrices: Sequence[Array]) -> Array:
 
 
 @dataclass(eq=False)
-class Setting:
+class MeasurementBasis:
     """Observables, or parts of them, that one circuit measures."""
 
     axes: dict[int, int] = field(default_factory=dict)
@@ -84,13 +84,15 @@ class Setting:
         return [*self.turn, *turns, *(Measure(qubit, qubit) for qubit, _ in axes)]
 
 
-def settings(observables: Mapping[str, Terms], registers: Registers) -> list[Setting]:
+def measurement_bases(
+    observables: Mapping[str, Terms], registers: Registers
+) -> list[MeasurementBasis]:
     """Pauli strings that agree qubit by qubit share a circuit, and cost no two-qubit gate.
 
     An observable that needs too many such circuits is read by classes of entries, at a few gates.
     One that has too many classes is diagonalised.
     """
-    by_ladder: dict[tuple[CX, ...], list[Setting]] = defaultdict(list)
+    by_ladder: dict[tuple[CX, ...], list[MeasurementBasis]] = defaultdict(list)
     alone = []
     for name, observable in observables.items():
         strings, qubits = _qubit_strings(observable, registers), registers.qubits(observable.sites)
@@ -107,7 +109,9 @@ def settings(observables: Mapping[str, Terms], registers: Registers) -> list[Set
             continue
         values, basis = np.linalg.eigh(dense(matrix))
         turn = isometry(adjoint(basis), qubits, measured=True)
-        alone.append(Setting(dict.fromkeys(qubits, 3), {name: parity_terms(values, qubits)}, turn))
+        alone.append(
+            MeasurementBasis(dict.fromkeys(qubits, 3), {name: parity_terms(values, qubits)}, turn)
+        )
     shared = (replace(s, turn=list(ladder)) for ladder, found in by_ladder.items() for s in found)
     return [*shared, *alone]
 
@@ -124,17 +128,17 @@ def _classes(matrix: Matrix, qubits: Sequence[int]) -> Iterator[tuple[tuple[CX, 
         yield ladder, sparse.coo_array((entries.data[group], places), entries.shape)
 
 
-def _place(name: str, strings: Strings, found: list[Setting]) -> None:
+def _place(name: str, strings: Strings, found: list[MeasurementBasis]) -> None:
     if not _placed(name, strings, found, limits.CIRCUITS.most):
         limits.CIRCUITS.check(len(found), "An observable needs too many settings.")
 
 
-def _placed(name: str, strings: Strings, found: list[Setting], most: int) -> bool:
+def _placed(name: str, strings: Strings, found: list[MeasurementBasis], most: int) -> bool:
     """Add the strings to these settings, and to new ones. False if that makes more than `most`."""
     for string in sorted(strings, key=len, reverse=True):
         fitting = (s for s in found if all(s.axes.get(q, axis) == axis for q, axis in string))
         if (setting := next(fitting, None)) is None:
-            found.append(setting := Setting())
+            found.append(setting := MeasurementBasis())
             if len(found) > most:
                 return False
         setting.axes.update(string)

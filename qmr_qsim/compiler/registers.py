@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Array, Matrix, Sparse, qubits_for
-from ..model.terms import Terms
+from ..model.operators.terms import Terms
 
 MATRIX_QUBITS = 14
 """The widest operator that is compiled from its matrix."""

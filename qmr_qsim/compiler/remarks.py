@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ..model.model import Model
-from .circuits import operation_names
 from .options import Options
-from .program import Program
+from .program.circuits import operation_names
+from .program.program import Program
 from .weights import observable_span
 
 _RESOLVED = 1e-11
@@ -35,7 +35,7 @@ def _unused_settings(program: Program, options: Options) -> Iterator[str]:
     if options.steps and options.error != Options.error:
         yield "With fixed steps, the error asked for does not set them. It only judges the result."
     if options.dynamic and not any(
-        "if_else" in operation_names(draft.lowered) for draft in program._longest
+        "if_else" in operation_names(draft.lowered) for draft in program.longest
     ):
         yield "The setting dynamic had no effect, since feed-forward saves nothing here."
 

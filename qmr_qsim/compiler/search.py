@@ -15,7 +15,7 @@ from itertools import count
 from typing import Generic, TypeAlias, TypeVar
 
 from ..errors import LimitError
-from .program import Program
+from .program.program import Program
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -7,7 +7,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, dense
 from ..model.model import Model
-from ..model.terms import Terms
+from ..model.operators.terms import Terms
 
 DROPPED_SHARE = 0.2
 """The part of the error that goes to leaving out light parts of the initial state."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..compiler.estimates import Estimates
+from ..compiler.program.estimates import Estimates
 from ..dynamics.simulation import Series, Trajectories, simulate
 from ..errors import InputError
 from ..pipeline.report import Report

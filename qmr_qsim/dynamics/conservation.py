@@ -16,7 +16,7 @@ from .. import limits
 from ..algebra.wedderburn import runs
 from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, dense, frobenius, largest
 from ..model.model import Model
-from ..model.terms import Terms
+from ..model.operators.terms import Terms
 from .liouvillian import Liouvillian
 from .offsets import term_sizes
 from .solver import reachable

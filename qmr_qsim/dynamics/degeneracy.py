@@ -10,7 +10,7 @@ from ..algebra.prime_ranks import centred, invariant_span
 from ..algebra.wedderburn import runs
 from ..arrays import ROUNDING, Array, Sparse, dense, largest
 from ..model.model import Model
-from ..model.terms import Terms
+from ..model.operators.terms import Terms
 from .conservation import FAINT, fine_splittings
 from .offsets import term_sizes
 

@@ -5,9 +5,9 @@ from math import prod
 
 from ..arrays import adjoint, cancelling_sum, largest
 from ..model.model import Model, derived
-from ..model.operators import collect
-from ..model.operators import matrix as operator_of
-from ..model.terms import Term, Terms, bind
+from ..model.operators.symbolic import collect
+from ..model.operators.symbolic import matrix as operator_of
+from ..model.operators.terms import Term, Terms, bind
 
 _DOMINANT = 1e3
 """A smaller offset costs a jump or an observable too few digits to be worth rewriting it."""

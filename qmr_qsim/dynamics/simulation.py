@@ -15,9 +15,10 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, suggestion
 from ..files import MARK, as_text_cell, check_replaceable, starts_with, write_atomically
-from ..model.model import Model, checked_times, counted
+from ..model.model import Model, checked_times
 from ..model.outputs import assemble, subsystem_state
 from ..progress import announce
+from ..text import counted
 from ..threads import THREADED_LEVELS, one_thread
 from .liouvillian import Liouvillian
 from .offsets import split_dominant, without_offsets

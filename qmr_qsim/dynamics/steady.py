@@ -15,7 +15,8 @@ from .. import limits
 from ..algebra.wedderburn import runs
 from ..arrays import Array, Sparse, adjoint, csr, dense, largest
 from ..errors import AccuracyError, InputError, LimitError
-from ..model.model import Model, counted
+from ..model.model import Model
+from ..text import counted
 from .conservation import closed_classes, is_conserved
 from .degeneracy import is_degenerate
 from .liouvillian import Liouvillian

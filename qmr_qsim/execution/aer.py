@@ -8,10 +8,10 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from .. import limits
-from ..compiler.circuits import unrolled, used_qubits
-from ..compiler.estimates import Distribution, Estimates, decoded, shared_shots
-from ..compiler.program import Program
-from ..compiler.results import from_counts
+from ..compiler.program.circuits import unrolled, used_qubits
+from ..compiler.program.estimates import Distribution, Estimates, decoded, shared_shots
+from ..compiler.program.program import Program
+from ..compiler.program.results import from_counts
 from ..errors import AccuracyError
 from ..progress import announce
 from .evolution import SAFE, Evolution

@@ -18,8 +18,8 @@ from qiskit_aer.library import SetDensityMatrix
 
 from .. import limits
 from ..arrays import Array
-from ..compiler.estimates import Distribution
-from ..compiler.program import Experiment
+from ..compiler.program.estimates import Distribution
+from ..compiler.program.program import Experiment
 from ..errors import AccuracyError
 from ..progress import announce
 from ..threads import one_thread

@@ -16,9 +16,9 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 
 from .. import limits
 from ..arrays import Array
-from ..compiler.circuits import unrolled, used_qubits
-from ..compiler.devices import Device, DeviceProgram
-from ..compiler.estimates import Distribution, Estimates, decoded, shared_shots
+from ..compiler.devices.device import Device, DeviceProgram
+from ..compiler.program.circuits import unrolled, used_qubits
+from ..compiler.program.estimates import Distribution, Estimates, decoded, shared_shots
 from .aer import drawn
 from .evolution import Evolution, States
 from .operations import Op, operations

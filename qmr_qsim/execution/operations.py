@@ -10,7 +10,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from ..compiler.circuits import used_qubits
+from ..compiler.program.circuits import used_qubits
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located
-from . import states
 from .foreign import Dims, Restricted, constant, is_function, kind
-from .generators import pauli_lindblad_jumps
-from .local import Local, describe
-from .operators import Operator, as_operator
+from .operators.local import Local, describe
+from .operators.rates import pauli_lindblad_jumps
+from .operators.symbolic import Operator, as_operator
+from .operators.terms import Terms
 from .outputs import Output
-from .parts import InitialState
-from .terms import Terms
+from .states import symbolic as states
+from .states.parts import InitialState
 
 _GIVE_DIMS = "dims: give each site's number of levels, such as dims=[2, 2, 3]."
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, frobenius
 from ..errors import InputError
 from .model import Model, block_slices, derived
-from .operators import whole_number
+from .operators.symbolic import whole_number
 
 Pieces: TypeAlias = dict[tuple[int, int], list[Matrix]]
 """Jumps from one block to another, by (target, source)."""

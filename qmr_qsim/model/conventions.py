@@ -6,12 +6,12 @@ from typing import Any
 
 from ..arrays import Matrix
 from ..errors import InputError, warn
-from . import states
 from .arguments import Given
 from .foreign import Dims, Restricted, Reversed, check_dims, order_matters
-from .local import Local
-from .operators import Factor, Operator
+from .operators.local import Local
+from .operators.symbolic import Factor, Operator
 from .outputs import Output
+from .states import symbolic as states
 
 
 def check_conventions(given: Given, dims: Dims, *, dims_given: bool, generator: Any = None) -> None:

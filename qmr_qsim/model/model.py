@@ -15,21 +15,24 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, Matrix, identity
 from ..errors import InputError, QmrError, located
-from . import export, saving
+from ..text import counted
 from .arguments import Given
 from .conventions import check_conventions
 from .foreign import Reversed
-from .hermitian import hermitian
-from .liouvillians import checked_superoperator, lindblad_form
-from .local import Local, describe
-from .operators import Operator, whole_number
+from .generator import Combination, Generator
+from .interop import qutip as export
+from .interop.liouvillians import checked_superoperator, lindblad_form
+from .interop.piqs import check_inside, completed, dicke_blocks
+from .interop.struqture import read_struqture
+from .io import saving
+from .operators.hermitian import hermitian
+from .operators.local import Local, describe
+from .operators.symbolic import Operator, whole_number
+from .operators.terms import Terms, bind
 from .outputs import Output
-from .parts import InitialState
-from .piqs import check_inside, completed, dicke_blocks
-from .placement import place
 from .rounding import SINGLE
-from .struqture import read_struqture
-from .terms import Terms, bind
+from .states.parts import InitialState
+from .states.placement import place
 
 _NO_HAMILTONIAN = (
     "it is not Hermitian. Add each coupling's adjoint: A + dag(A). For an effective Hamiltonian "
@@ -73,8 +76,8 @@ class Model:
         self.times: Array | None = None if times is None else checked_times(times)
         self._blocks: tuple[int, ...] | None = None
         with located("hamiltonian"):
-            self.hamiltonian = hermitian(given.hamiltonian, self.dims, _NO_HAMILTONIAN)
-        self.jumps: tuple[Terms, ...] = tuple(self._bound_jumps(given.jumps))
+            coherent = hermitian(given.hamiltonian, self.dims, _NO_HAMILTONIAN)
+        self.generator = Generator.of(coherent, self._bound_jumps(given.jumps))
         self.observables: dict[str, Terms] = dict(self._bound_observables(given.observables))
         self.states: dict[str, InitialState] = {}
         for name, state in given.states.items():
@@ -146,6 +149,25 @@ class Model:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .toml file that `load` reads back, and an .npz of the same name beside it."""
         saving.save(self, Path(path))
+
+    @property
+    def hamiltonian(self) -> Terms:
+        """H, whose `matrix()` and `sparse()` have site 0 leftmost."""
+        return self.generator.hamiltonian.total
+
+    @hamiltonian.setter
+    def hamiltonian(self, operator: Terms) -> None:
+        self.generator = Generator(Combination((operator,)), self.generator.jumps)
+
+    @property
+    def jumps(self) -> tuple[Terms, ...]:
+        """The jump operators, each with the square root of its rate inside."""
+        return self.generator.jump_totals
+
+    @jumps.setter
+    def jumps(self, operators: Iterable[Terms]) -> None:
+        jumps = tuple(Combination((jump,)) for jump in operators)
+        self.generator = Generator(self.generator.hamiltonian, jumps)
 
     @property
     def levels(self) -> int:
@@ -220,7 +242,8 @@ def checked_times(times: Any, default: Array | None = None) -> Array:
 def derived(model: Model, *, blocks: Sequence[int] | None = None, **fields: Any) -> Model:
     """A copy with other fields, which the caller vouches for."""
     result = copy(model)
-    vars(result).update(fields)
+    for name, value in fields.items():
+        setattr(result, name, value)
     if blocks is not None or "dims" in fields:
         result._blocks = None if blocks is None else tuple(map(int, blocks))
     return result
@@ -251,15 +274,6 @@ def block_model(
 
 def block_slices(blocks: Sequence[int]) -> list[slice]:
     return [slice(a, b) for a, b in pairwise(accumulate(blocks, initial=0))]
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as "1 site", "1,024 levels" or "about 10^301 levels"."""
-    return f"{figure(number)} {noun}{'' if number == 1 else 's'}"
-
-
-def figure(number: int) -> str:
-    return f"{number:,}" if number < 10**12 else f"about 10^{number.bit_length() * 0.30103:.0f}"
 
 
 def _few(names: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, suggestion
-from .operators import Operator, as_operator, dag, transition, whole_number
+from .operators.symbolic import Operator, as_operator, dag, transition, whole_number
 
 
 @dataclass(frozen=True)

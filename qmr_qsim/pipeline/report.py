@@ -6,12 +6,11 @@ import numpy as np
 from scipy.stats import norm
 
 from ..arrays import Array
-from ..compiler.estimates import Estimates
-from ..compiler.program import Program
+from ..compiler.program.estimates import Estimates
+from ..compiler.program.program import Program
 from ..dynamics.simulation import Series, Trajectories, Values
-from ..model.model import counted
 from ..reduction.result import Reduction, block_summary
-from ..text import printable, table
+from ..text import counted, figure, printable, table
 
 _FALSE_ALARM = 1e-4
 """The chance that sampling alone fails a right program."""
@@ -107,16 +106,12 @@ class Report:
         return "\n".join([*lines, f"{verdict} the {self.program.error:g} asked for{allowance}"])
 
 
-def _figure(count: int) -> str:
-    return f"{count:,}" if count < 10**10 else f"{count:.1e}"
-
-
 def cost_table(programs: dict[str, Program]) -> str:
     columns = [["", "qubits", "two-qubit gates", "circuits", "method", "steps"]]
     for name, program in programs.items():
-        counts = map(_figure, (program.qubits, program.two_qubit_gates, program.circuit_count))
+        counts = map(figure, (program.qubits, program.two_qubit_gates, program.circuit_count))
         method = "exact" if program.steps is None else f"Trotter {program.order}"
-        steps = "-" if program.steps is None else f"{_figure(program.steps)}, {program.accuracy}"
+        steps = "-" if program.steps is None else f"{figure(program.steps)}, {program.accuracy}"
         columns.append([name, *counts, method, steps])
     rows = list(zip(*columns, strict=True))
     return table(rows if any(program.steps for program in programs.values()) else rows[:-1])

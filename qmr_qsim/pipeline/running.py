@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..compiler.devices import Device
+from ..compiler.devices.device import Device
 from ..compiler.options import Options
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..model.model import Model, checked_times
-from ..model.operators import whole_number
+from ..model.operators.symbolic import whole_number
 from .report import Report
 from .selection import baseline, select
 from .validation import compared

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 from ..arrays import Array
 from ..compiler.choice import Choice, Compilation, Variant
-from ..compiler.devices import Device
+from ..compiler.devices.device import Device
 from ..compiler.options import Options
-from ..compiler.program import Program
+from ..compiler.program.program import Program
 from ..dynamics.offsets import with_offsets, without_offsets
 from ..errors import LimitError
-from ..model.model import Model, block_model, counted, derived
-from ..model.placement import place
-from ..model.states import ket
-from ..reduction.loop import reduce
+from ..model.model import Model, block_model, derived
+from ..model.states.placement import place
+from ..model.states.symbolic import ket
+from ..reduction.driver import reduce
 from ..reduction.result import Reduction
+from ..text import counted
 
 _FLATTENED_LEVELS = 64
 _SLACK = 4

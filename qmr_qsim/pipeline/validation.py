@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array, largest
-from ..compiler.devices import DeviceProgram
-from ..compiler.estimates import Estimates
-from ..compiler.program import Program
+from ..compiler.devices.device import DeviceProgram
+from ..compiler.program.estimates import Estimates
+from ..compiler.program.program import Program
 from ..compiler.remarks import listed
 from ..compiler.weights import observable_span
 from ..dynamics.offsets import split_dominant
@@ -17,8 +17,8 @@ from ..errors import InputError, LimitError
 from ..execution.aer import execute
 from ..execution.noise import execute_noisy
 from ..model.model import Model
-from ..model.operators import whole_number
-from ..reduction.loop import reduce
+from ..model.operators.symbolic import whole_number
+from ..reduction.driver import reduce
 from ..reduction.result import Reduction
 from .report import Report
 
@@ -41,7 +41,7 @@ def validate(
     if not isinstance(program, Program):
         raise InputError(f"program: expected what compile() returns, not {type(program).__name__}.")
     require_outputs(against)
-    asked = {(draft.state, name) for draft in program._drafts for name in draft.readout}
+    asked = {(draft.state, name) for draft in program.drafts for name in draft.readout}
     for state, name in sorted(asked):
         if state not in against.states or name not in against.observables:
             raise InputError(

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from ..arrays import Sparse
 from ..model.model import Model
-from ..model.operators import dag
-from ..model.strings import Strings
-from ..model.terms import Terms, bind
+from ..model.operators.strings import Strings
+from ..model.operators.symbolic import dag
+from ..model.operators.terms import Terms, bind
 from .tidy import independent_rows
 
 Key = TypeVar("Key", bound=Hashable)

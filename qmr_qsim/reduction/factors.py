@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Array, Matrix, csr
-from ..model.parts import Amplitudes, Dicke, Gibbs, Part, part_matrix
+from ..model.states.parts import Amplitudes, Dicke, Gibbs, Part, part_matrix
 
 
 @dataclass(frozen=True, eq=False)

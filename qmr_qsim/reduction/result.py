@@ -13,10 +13,11 @@ from .. import limits
 from ..arrays import Array, dense
 from ..dynamics.liouvillian import Liouvillian
 from ..errors import InputError, located
-from ..model.local import checked_matrix
-from ..model.model import Model, counted, derived
-from ..model.parts import Density, InitialState
-from ..model.placement import place
+from ..model.model import Model, derived
+from ..model.operators.local import checked_matrix
+from ..model.states.parts import Density, InitialState
+from ..model.states.placement import place
+from ..text import counted
 from .step import Step, algebra_dimension
 from .tidy import pinched
 

@@ -12,14 +12,15 @@ from ..dynamics.conservation import FAINT
 from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.offsets import term_sizes
 from ..errors import LimitError
-from ..model.model import Model, counted, derived
+from ..model.model import Model, derived
 from ..progress import announce
-from .certificate import Side, has_hidden_coupling
-from .chains import lumping
-from .numerical import OWN_OPERATORS, smallest_algebra
-from .sectors import reachable_levels, sectors
+from ..text import counted
+from .passes.numerical.algebra import OWN_OPERATORS, smallest_algebra
+from .passes.numerical.certificate import Side, has_hidden_coupling
+from .passes.numerical.chains import lumping
+from .passes.numerical.subspace import subspace
+from .passes.sectors import reachable_levels, sectors
 from .step import StandAside, Step
-from .subspace import subspace
 
 _NUMERICAL_BLOCKS = 3000
 

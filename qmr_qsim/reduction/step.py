@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..arrays import Matrix
 from ..dynamics.offsets import with_offsets
 from ..model.model import Model
-from ..model.parts import InitialState
+from ..model.states.parts import InitialState
 
 LEAK = 1e-11
 """A pass stands if what leaves its algebra is below this share of the generator.

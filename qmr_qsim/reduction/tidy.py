@@ -13,7 +13,7 @@ from ..arrays import ROUNDING, Array, Matrix, Sparse, csr
 from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.solver import groups
 from ..model.model import Model, block_model
-from ..model.parts import InitialState
+from ..model.states.parts import InitialState
 from .step import Step
 
 FAINT = 1e-8

@@ -3,10 +3,10 @@
 from dataclasses import asdict
 
 from ..arrays import Array
-from ..compiler.devices import Device, DeviceProgram
-from ..compiler.estimates import shots_for
+from ..compiler.devices.device import Device, DeviceProgram
 from ..compiler.options import Options
-from ..compiler.program import Program
+from ..compiler.program.estimates import shots_for
+from ..compiler.program.program import Program
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..limits import STEPS
@@ -28,7 +28,7 @@ def costs(setup: Setup, point: Point) -> Row:
     else:
         program, notes = _full(model, times, options, device)
     precision = setup.precision or options.error
-    shots = shots_for(program._drafts, precision)
+    shots = shots_for(program.drafts, precision)
     # Routing can leave a site that no gate touches out of the qubits in use.
     system = min(program.system_qubits, program.qubits)
     row = asdict(program.cost) | {
@@ -44,14 +44,14 @@ def costs(setup: Setup, point: Point) -> Row:
         "expected_error": program.expected_error,
         "precision": precision,
         "shots": shots,
-        "total_shots": shots * len({(draft.state, draft.time) for draft in program._drafts}),
+        "total_shots": shots * len({(draft.state, draft.time) for draft in program.drafts}),
     }
     if isinstance(program, DeviceProgram):
         row["duration"] = program.duration
         if program.duration is None:
             notes.append("The device does not give the duration of every instruction.")
     if setup.t_precision:
-        row["t_count"] = t_count([draft.lowered for draft in program._longest], setup.t_precision)
+        row["t_count"] = t_count([draft.lowered for draft in program.longest], setup.t_precision)
         if not STEPS.allows(program.steps or 0):
             notes.append("Steps this short cannot be synthesised: T is counted on longer ones.")
     return row | {"notes": " ".join([*notes, *program.notes])}

@@ -19,7 +19,7 @@ from .columns import FORMAT, SETTINGS, VARIANTS, is_reserved
 from .source import Source, digest_of
 
 if TYPE_CHECKING:
-    from ..compiler.devices import Device
+    from ..compiler.devices.device import Device
 
 
 @dataclass(frozen=True, eq=False, repr=False)

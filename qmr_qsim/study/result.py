@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from ..text import in_ascii, printable, table
+from ..text import figure, in_ascii, printable, table
 from .columns import RESULTS, Row, one_line, result_columns
 from .grid import Point, Setup
 
@@ -90,5 +90,5 @@ def _cell(value: Any, mark: str) -> str:
     if value is None:
         return "-"
     if isinstance(value, int):
-        return f"{mark}{value:,}" if abs(value) < 10**9 else f"{mark}{value:.2e}"
+        return mark + figure(value)
     return f"{mark}{value:.4g}" if isinstance(value, float) else str(value)

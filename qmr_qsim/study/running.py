@@ -10,7 +10,7 @@ from typing import Any
 from ..compiler.options import Options
 from ..errors import InputError
 from ..model.model import Model, checked_times
-from ..model.operators import whole_number
+from ..model.operators.symbolic import whole_number
 from ..progress import announce
 from .cluster import on_cluster
 from .grid import Setup, plain_grid, plain_value, points, versions
@@ -103,7 +103,7 @@ def resources(
 def _device(backend: Any, seed: int, options: Options) -> Any:
     if backend is None:
         return None
-    from ..compiler.devices import Device
+    from ..compiler.devices.device import Device
 
     device = Device.of(backend, seed)
     device.narrowed(options)  # what no point could run is refused at once

@@ -11,9 +11,9 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, located
-from ..model.files import _validated, parse_model
+from ..model.io.files import _validated, parse_model
+from ..model.io.reading import beside, parse_toml, plain, read_text
 from ..model.model import Model
-from ..model.reading import beside, parse_toml, plain, read_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,9 +4,10 @@ A sequence of qubits is big-endian: its first entry is the leftmost Kronecker fa
 right up to a global phase, and each is checked against its matrix before it is returned.
 """
 
-from .channels import channel, channel_cost
-from .counting import Cost, count
-from .gates import (
+from .channels.general import channel, channel_cost
+from .channels.instruments import instrument, instrument_cost
+from .circuits.counting import Cost, count
+from .circuits.gates import (
     CX,
     Branch,
     Gate,
@@ -20,13 +21,12 @@ from .gates import (
     matrix_of,
     relabel,
 )
-from .instruments import instrument, instrument_cost
-from .isometries import isometry, isometry_cost, unitary
-from .lowering import to_qiskit
-from .peephole import simplify
-from .rotations import diagonal, pair_rotation, pauli_rotation, shift
-from .sparse_states import dicke
-from .states import prepare
+from .circuits.lowering import to_qiskit
+from .circuits.peephole import simplify
+from .isometries.general import isometry, isometry_cost, unitary
+from .rotations.exponentials import diagonal, pair_rotation, pauli_rotation, shift
+from .states.general import prepare
+from .states.sparse import dicke
 
 __all__ = [
     "CX",

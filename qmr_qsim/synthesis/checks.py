@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import ROUNDING, Array, adjoint, largest
 from ..errors import AccuracyError, InputError
-from .gates import Gates, apply, cx_count
+from .circuits.gates import Gates, apply, cx_count
 
 NEGLIGIBLE = 1e-13
 """An angle or entry below this is the rounding of a few factorisations, and may be dropped."""

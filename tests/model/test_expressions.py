@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 import qmr_qsim as qq
-from qmr_qsim.model.files import parse_model, parse_value
+from qmr_qsim.model.io.files import parse_model, parse_value
 
 PYTHON = {"__builtins__": {}, "pi": math.pi, "cos": math.cos}
 PYTHON |= {f.__name__: f for f in (abs, min, max, sum, len, range)}

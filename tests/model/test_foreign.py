@@ -11,7 +11,7 @@ from qiskit.circuit.library import CXGate
 from scipy import sparse
 
 import qmr_qsim as qq
-from qmr_qsim.model.terms import bind
+from qmr_qsim.model.operators.terms import bind
 from tests.model.oracle import (
     I2,
     PX,

@@ -4,8 +4,8 @@ import qutip
 from scipy import sparse
 
 import qmr_qsim as qq
-from qmr_qsim.model.strings import label_matrix
-from qmr_qsim.model.terms import Terms, bind
+from qmr_qsim.model.operators.strings import label_matrix
+from qmr_qsim.model.operators.terms import Terms, bind
 from tests.model.oracle import I2, PX, PY, PZ, assert_close, hermitian, kron, lopsided
 
 

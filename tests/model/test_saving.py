@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import qmr_qsim as qq
-from qmr_qsim.model import saving
+from qmr_qsim.model.io import saving
 from qmr_qsim.model.model import block_model
 from tests.model.oracle import (
     assert_same_model,

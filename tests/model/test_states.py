@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg, sparse
 
 import qmr_qsim as qq
-from qmr_qsim.model.placement import place
+from qmr_qsim.model.states.placement import place
 from tests.model.oracle import (
     I2,
     PX,

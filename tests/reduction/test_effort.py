@@ -7,11 +7,12 @@ import pytest
 
 import qmr_qsim as qq
 from qmr_qsim.dynamics.liouvillian import Liouvillian
-from qmr_qsim.reduction import numerical, subspace
-from qmr_qsim.reduction.excitations import excitations
 from qmr_qsim.reduction.expansion import Expansion
-from qmr_qsim.reduction.permutation import permutation
-from qmr_qsim.reduction.sectors import sectors
+from qmr_qsim.reduction.passes.numerical import algebra as numerical
+from qmr_qsim.reduction.passes.numerical import subspace
+from qmr_qsim.reduction.passes.permutation.total_spins import permutation
+from qmr_qsim.reduction.passes.sectors import sectors
+from qmr_qsim.reduction.passes.support.excitations import excitations
 from tests.oracles import (
     TIMES,
     assert_same_dynamics,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qmr_qsim as qq
-from tests.paper.builders import changed, hidden, in_units, load, random_model
+from tests.builders import changed, hidden, in_units, load, random_model
 
 TIMES = np.array([0.4, 1.3])
 

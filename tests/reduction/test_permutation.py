@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import qmr_qsim as qq
 from qmr_qsim.reduction.expansion import Expansion
-from qmr_qsim.reduction.permutation import permutation
+from qmr_qsim.reduction.passes.permutation.total_spins import permutation
 from qmr_qsim.reduction.step import StandAside
 from tests.oracles import assert_same_dynamics, pass_names, seeded, solved_values
 from tests.reduction.symmetric import LAYOUTS, Symmetric, exchange

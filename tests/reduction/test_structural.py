@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qmr_qsim as qq
-from qmr_qsim.reduction.excitations import excitations
 from qmr_qsim.reduction.expansion import Expansion
-from qmr_qsim.reduction.pauli import Reach, pauli_frame
-from qmr_qsim.reduction.spectators import spectators
+from qmr_qsim.reduction.passes.pauli.frame import Reach, pauli_frame
+from qmr_qsim.reduction.passes.spectators import spectators
+from qmr_qsim.reduction.passes.support.excitations import excitations
 from tests.oracles import (
     assert_same_dynamics,
     density,

@@ -26,7 +26,7 @@ from qmr_qsim.synthesis import (
     simplify,
     to_qiskit,
 )
-from qmr_qsim.synthesis.gates import H, rx, ry, rz
+from qmr_qsim.synthesis.circuits.gates import H, rx, ry, rz
 
 from .oracles import I2, X, Y, gap, operator, paths, random_unitary, superoperator
 

@@ -76,7 +76,7 @@ def test_two_qubit_classes(angles, cost):
     ("m", "n", "cost"), [(1, 3, 7), (2, 3, 13), (3, 3, 19), (3, 4, 69), (4, 4, 95), (2, 5, 86)]
 )
 def test_counts_if_no_fit_converges(m, n, cost, monkeypatch):
-    monkeypatch.setattr("qmr_qsim.synthesis.blocks.fit", lambda *_: None)
+    monkeypatch.setattr("qmr_qsim.synthesis.isometries.blocks.fit", lambda *_: None)
     assert synthesised(random_unitary(2**n, seed=77)[:, : 2**m]) <= cost
 
 

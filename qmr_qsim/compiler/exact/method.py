@@ -1,0 +1,209 @@
+"""The exact method: each time's whole channel as one Stinespring dilation."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+
+from ... import limits
+from ...arrays import Array, dense, qubits_for
+from ...dynamics.liouvillian import Liouvillian
+from ...model.blocks import diagonal_blocks
+from ...model.model import Model
+from ...progress import announce
+from ...synthesis import Gates, Single, instrument, instrument_cost, isometry, isometry_cost
+from ...synthesis.circuits.gates import X
+from ..kraus import Outcome, block_channels, eigenvectors, forgets_input
+from ..options import Options
+from ..preparation import EMPTY, Preparation, preparations
+from ..program.program import Draft, Program
+from ..readout import MeasurementBasis, commuting_sets, joint_basis, measurement_bases, scaled
+from ..registers import Registers
+from ..search import Candidate, Floor
+from ..weights import DROPPED_SHARE, heavy, span
+from .dilation import Dilation, cheapest_dilations, truncated
+
+_MARGIN = 0.98
+"""The share of the error that may be spent. The rest covers rounding."""
+_QUICK = 400
+"""Up to this many gates, synthesis is quick, and structure often takes far fewer than estimated."""
+_PREPARED = (
+    "{} exact circuits only prepare a state that was computed classically: their channel has "
+    "the same output for every input. They test no dynamics, as those of the method trotter do."
+)
+_Eigenstates: TypeAlias = dict[int, tuple[Array, Array]]
+"""For each block worth a circuit, a state's weights in a whole basis of it, and that basis."""
+
+
+def exact_candidate(model: Model, times: Array, options: Options) -> Candidate:
+    on_sites = len(model.dims) > 1 and len(model.blocks) == 1
+    return Candidate(partial(_on_sites if on_sites else _on_blocks, model, times, options))
+
+
+def _estimated(refine: Callable[[], Iterable[Candidate | Program]], gates: int) -> Candidate:
+    """A candidate whose isometries take so many gates if they have no structure."""
+    if gates <= _QUICK:
+        return Candidate(refine, Floor((gates - 20) / 3))
+    return Candidate(refine, Floor(max(gates / 1.2, gates - _QUICK)), gates, slow=True)
+
+
+def _on_blocks(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+    limits.SPARSE_LEVELS.check(model.levels, "Use the method trotter.")
+    allowance = DROPPED_SHARE * _MARGIN * options.error / span(model)
+    pairs = {n: _eigenstates(s.sparse(), model, allowance) for n, s in model.states.items()}
+    widest = max(qubits_for(model.blocks[k]) for found, _ in pairs.values() for k in found)
+    options.check_qubits(widest)
+    limits.SYNTHESIS_QUBITS.check(widest, "Use the method trotter.")
+    # A small block may still be a mixture of unitaries. Finding that out for a large one is slow.
+    least = isometry_cost(widest, widest + (widest > 3 and bool(model.jumps)))
+    yield _estimated(partial(_block_dilations, model, times, options, pairs), least)
+
+
+def _block_dilations(
+    model: Model, times: Array, options: Options, pairs: dict[str, tuple[_Eigenstates, float]]
+) -> Iterator[Candidate]:
+    """A circuit for each eigenvector of the initial state, with both bases inside the isometry."""
+    announce("Finding Kraus operators")
+    generator, distinct, scale = Liouvillian.of(model), np.unique(times), span(model)
+    budget = _MARGIN * options.error / scale
+    dropped = max(lost for _, lost in pairs.values())
+    dilations, worst, prepared = {}, 0.0, []
+    for block in sorted({block for found, _ in pairs.values() for block in found}):
+        for time, outcomes in zip(
+            distinct, block_channels(generator, block, distinct), strict=True
+        ):
+            dilations[block, time], distance = cheapest_dilations(
+                outcomes, options, budget - dropped
+            )
+            worst = max(worst, distance)
+            if time:
+                prepared.append(forgets_input(outcomes, budget))
+    everything = [dilation for found in dilations.values() for dilation in found]
+    for dilation in everything:
+        size = (dilation.inputs + dilation.register + 1) // 2
+        limits.SYNTHESIS_QUBITS.check(size, "Use the method trotter.")
+    _check_branches((d.register, len(d.outcomes)) for d in everything if d.dynamic)
+
+    def drafts() -> Iterator[Draft]:
+        whole = {name: observable.sparse() for name, observable in model.observables.items()}
+        cut = {name: diagonal_blocks(matrix, model.blocks) for name, matrix in whole.items()}
+        targets = {outcome.target for dilation in everything for outcome in dilation.outcomes}
+        for names in commuting_sets(whole):
+            bases = {k: joint_basis([dense(cut[name][k]) for name in names]) for k in targets}
+            values = {
+                name: {
+                    k: (u.conj() * (cut[name][k] @ u)).sum(axis=0).real for k, u in bases.items()
+                }
+                for name in names
+            }
+            for (state, (found, _)), time in product(pairs.items(), distinct.tolist()):
+                for block, (weights, basis) in found.items():
+                    for part in dilations[block, time]:
+                        dilation = part.between(basis, bases)
+                        readout = dilation.readout(values)
+                        for level in np.flatnonzero(weights).tolist():
+                            terms = scaled(readout, float(weights[level]) * part.weight)
+                            gates = partial(_from_level, dilation, level)
+                            yield Draft(state, time, terms, gates, max(1, dilation.inputs))
+
+    def build() -> Iterator[Program]:
+        yield _program(times, options, (dropped + worst) * scale, [*drafts()], prepared)
+
+    yield _estimated(build, max(dilation.estimate for dilation in everything))
+
+
+def _program(
+    times: Array, options: Options, error: float, drafts: list[Draft], prepared: list[bool]
+) -> Program:
+    notes = (_PREPARED.format("The" if all(prepared) else "Some"),) if any(prepared) else ()
+    return Program(times, "exact", options.error, "bounded", error, drafts, notes=notes)
+
+
+def _check_branches(instruments: Iterable[tuple[int, int]]) -> None:
+    """Each has so many qubits and outcomes, and about two unitaries for each outcome."""
+    total = sum(2 * outcomes * isometry_cost(qubits, qubits) for qubits, outcomes in instruments)
+    limits.BRANCH_GATES.check(total, "Ask for fewer times, or use the method trotter.")
+
+
+def _eigenstates(state: Array, model: Model, allowance: float) -> tuple[_Eigenstates, float]:
+    """The eigenstates, and the weight that they leave out."""
+    found = {}
+    for block, matrix in enumerate(diagonal_blocks(state, model.blocks)):
+        if matrix.diagonal().sum().real > EMPTY:
+            limits.DENSE_LEVELS.check(matrix.shape[0])
+            weights, basis = eigenvectors(dense(matrix) + np.eye(matrix.shape[0]), 1e-13)
+            found[block] = np.where(weights - 1 > 10 * EMPTY, weights - 1, 0), basis
+    costs = [qubits_for(len(weights)) for weights, _ in found.values() for _ in weights]
+    kept, dropped = heavy(np.concatenate([w for w, _ in found.values()]), costs, allowance)
+    parts = np.split(kept, np.cumsum([len(weights) for weights, _ in found.values()])[:-1])
+    return {k: (w, found[k][1]) for k, w in zip(found, parts, strict=True) if w.any()}, dropped
+
+
+def _from_level(dilation: Dilation, level: int) -> tuple[Gates, Gates]:
+    last = dilation.register - 1
+    return [Single(last - k, X) for k in range(last + 1) if level >> k & 1], dilation.gates
+
+
+def _on_sites(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+    n = Registers(model.dims).count
+    options.check_qubits(n)
+    limits.SYNTHESIS_QUBITS.check(n, "Reduce the model, or use the method trotter.")
+    least = isometry_cost(n, n + bool(model.jumps))
+    yield _estimated(partial(_site_dilations, model, times, options), least)
+
+
+def _site_dilations(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+    """The sites keep their own qubits, with the environment after them."""
+    announce("Finding Kraus operators")
+    registers, distinct, scale = Registers(model.dims), np.unique(times), span(model)
+    n, budget = registers.count, _MARGIN * options.error / scale
+    prepared = {
+        name: preparations(s, registers, DROPPED_SHARE * budget) for name, s in model.states.items()
+    }
+    dropped = max(lost for _, lost in prepared.values())
+    kraus, worst, forgetful = {}, 0.0, []
+    for time, outcomes in zip(
+        distinct, block_channels(Liouvillian.of(model), 0, distinct), strict=True
+    ):
+        kraus[time], distance = truncated(outcomes, True, budget - dropped)
+        worst = max(worst, distance)
+        if time:
+            forgetful.append(forgets_input(outcomes, budget))
+        rank = len(kraus[time])
+        extra = min(1, rank - 1) if options.dynamic else qubits_for(rank)
+        options.check_qubits(n + extra)
+        limits.SYNTHESIS_QUBITS.check(n + (extra + 1) // 2, "Use the method trotter.")
+    if options.dynamic:
+        _check_branches((n, len(outcomes)) for outcomes in kraus.values())
+    rank = max(map(len, kraus.values()))
+    dynamics = cache(lambda time: _site_dilation(kraus[time], registers, options.dynamic))
+
+    def gates(start: Preparation, time: float, basis: MeasurementBasis) -> tuple[Gates, Gates]:
+        return start.gates(), [*dynamics(time), *basis.gates()]
+
+    def build() -> Iterator[Program]:
+        drafts = [
+            Draft(name, time, scaled(s.readout, start.weight), partial(gates, start, time, s), n)
+            for s in measurement_bases(model.observables, registers)
+            for name, (found, _) in prepared.items()
+            for time, start in product(distinct.tolist(), found)
+        ]
+        yield _program(times, options, (dropped + worst) * scale, drafts, forgetful)
+
+    if options.dynamic:
+        yield _estimated(build, instrument_cost(n, rank))
+    else:
+        yield _estimated(build, isometry_cost(n, n + qubits_for(rank)))
+
+
+def _site_dilation(outcomes: list[Outcome], registers: Registers, dynamic: bool) -> Gates:
+    sites, n = range(len(registers.dims)), registers.count
+    kraus = [dense(registers.padded(outcome.operator, sites)) for outcome in outcomes]
+    kraus[0] += np.diag(~registers.used(sites))
+    if dynamic and len(kraus) > 1:
+        return instrument(kraus, range(n), n, n)[0]
+    extra = qubits_for(len(kraus))
+    kraus += [0 * kraus[0]] * ((1 << extra) - len(kraus))
+    return isometry(np.vstack(kraus), [*range(n, n + extra), *range(n)])

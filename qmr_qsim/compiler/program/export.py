@@ -1,0 +1,178 @@
+"""Write a program's circuits, with the manifest that lets Qiskit alone use them."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+from collections import Counter
+from hashlib import sha256
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+
+from ...errors import InputError
+from ...files import MARK, check_replaceable, write_atomically
+from ...progress import announce
+from .circuits import unrolled
+from .estimates import Estimates, decoded
+from .results import Sent, sampled_outcomes
+
+if TYPE_CHECKING:
+    from .program import Program
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_ENDINGS = {"qasm3": "qasm", "qasm2": "qasm", "qpy": "qpy"}
+_SX = "gate sx a { sdg a; h a; sdg a; }"
+"""The standard library of OpenQASM 2 lacks this gate, so strict readers need it defined."""
+
+
+def export(program: Program, folder: Path, format: str) -> Path:
+    check_target(folder, format)
+    earlier = _earlier_files(folder / MANIFEST) or {}
+    contents, numbers = {}, Counter[str]()
+    entries: list[dict[str, Any]] = []
+    for experiment in program.experiments:
+        announce(f"Writing circuit {len(entries) + 1} of {program.circuit_count}")
+        stem = re.sub(r"[^A-Za-z0-9_]+", "_", experiment.state)[:40].strip("_") or "state"
+        numbers[stem.lower()] += 1
+        name = f"{stem}-{numbers[stem.lower()]:03d}.{_ENDINGS[format]}"
+        check_replaceable(folder / name, lambda path: _digest(path) == earlier.get(path.name))
+        contents[name] = _serialised(experiment.circuit, format)
+        entries.append(
+            {
+                "file": name,
+                "state": experiment.state,
+                "time": experiment.time,
+                "bits": experiment.circuit.num_clbits,
+                "readout": experiment.readout,
+                "sha256": sha256(contents[name]).hexdigest(),
+            }
+        )
+    head = {
+        "format": FORMAT,
+        "written_by": MARK,
+        "program": program._digest,
+        "times": program.times.tolist(),
+        "method": program.method,
+        "error": program.error,
+        "accuracy": program.accuracy,
+        "steps": program.steps,
+        "order": program.order,
+        "qubits": program.qubits,
+        "two_qubit_gates": program.two_qubit_gates,
+    }
+    # Until the new manifest is written, none must describe files that are being replaced.
+    planned = {entry["file"]: entry["sha256"] for entry in entries}
+    unfinished = {"written_by": MARK, "unfinished": [*earlier.items(), *planned.items()]}
+    write_atomically(folder / MANIFEST, json.dumps(unfinished))
+    for name, content in contents.items():
+        write_atomically(folder / name, content)
+    for name in earlier.keys() - contents.keys():
+        if (folder / name).is_file() and _digest(folder / name) == earlier[name]:
+            (folder / name).unlink()
+    lines = ",\n  ".join(map(json.dumps, entries))
+    write_atomically(
+        folder / MANIFEST, f'{json.dumps(head)[:-1]},\n "circuits": [\n  {lines}\n]}}\n'
+    )
+    return folder / MANIFEST
+
+
+def decode(manifest: str | PathLike[str], results: Any) -> Estimates:
+    """Expectation values and standard errors, from an export's manifest and its circuits' counts.
+
+    `results` maps each file's name to its counts, or is anything that `Program.decode` takes.
+    """
+    if not isinstance(manifest, str | PathLike):
+        raise InputError(
+            f"manifest: expected the path of an export, not {type(manifest).__name__}. "
+            "A program has its own .decode(results)."
+        )
+    path = Path(manifest) / MANIFEST if Path(manifest).is_dir() else Path(manifest)
+    try:
+        content = json.loads(path.read_bytes())
+        if (version := content["format"]) == FORMAT:
+            times = np.array(content["times"], dtype=float)
+            circuits = [
+                Sent(c["file"], c["state"], c["time"], c["readout"], _bits(c, path.parent))
+                for c in content["circuits"]
+            ]
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not a whole manifest of circuits.") from None
+    if version != FORMAT:
+        raise InputError(f"{path} has format {version}, and this qmr_qsim reads {FORMAT}. Upgrade.")
+    if not circuits or {circuit.time for circuit in circuits} != set(times):
+        raise InputError(f"{path} is not a whole manifest: its times and its circuits differ.")
+    outcomes = sampled_outcomes(circuits, content.get("program"), results)
+    return decoded(times, circuits, outcomes, sampled=True)
+
+
+def _bits(entry: dict[str, Any], folder: Path) -> int | None:
+    """The first manifests do not record a circuit's bits, but its file may still be there."""
+    if "bits" in entry:
+        return int(entry["bits"])
+    path = folder / Path(entry["file"]).name
+    if not path.is_file() or _digest(path) != entry.get("sha256"):
+        return None
+    if path.suffix == ".qpy":
+        return int(qpy.load(io.BytesIO(path.read_bytes()))[0].num_clbits)
+    declared = re.search(rb"(?:bit|creg c)\[(\d+)\](?: c)?;", path.read_bytes())
+    return int(declared[1]) if declared else None
+
+
+def check_target(folder: Path | None, format: str) -> None:
+    if format not in _ENDINGS:
+        raise InputError(f"format: expected qasm3, qpy or qasm2, not {format!r}.")
+    if folder is None:
+        return
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the circuits.")
+    check_replaceable(folder / MANIFEST, lambda path: _earlier_files(path) is not None)
+
+
+def _earlier_files(manifest: Path) -> dict[str, str] | None:
+    """The files of an earlier export that are as it wrote them, or None if there was none."""
+    try:
+        content = json.loads(manifest.read_bytes())
+        if content["written_by"] != MARK:
+            return None
+        pairs = content.get("unfinished") or [(c["file"], c["sha256"]) for c in content["circuits"]]
+        beside = (
+            (manifest.parent / name, digest) for name, digest in pairs if Path(name).name == name
+        )
+        return {path.name: d for path, d in beside if path.is_file() and _digest(path) == d}
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _digest(path: Path) -> str:
+    return sha256(path.read_bytes()).hexdigest()
+
+
+def _serialised(circuit: QuantumCircuit, format: str) -> bytes:
+    if format == "qpy":
+        file = io.BytesIO()
+        qpy.dump(circuit, file, version=qpy.QPY_COMPATIBILITY_VERSION)
+        return file.getvalue()
+    if format == "qasm3":
+        return str(qasm3.dumps(circuit, disable_constants=True)).encode()
+    flat = unrolled(circuit)
+    if "if_else" in flat.count_ops():
+        raise InputError(
+            "OpenQASM 2 cannot hold nested feed-forward. Use qasm3 or qpy, or compile without "
+            "dynamic circuits."
+        )
+    lines = str(qasm2.dumps(flat)).splitlines()
+    # Qiskit rounds angles to nearby multiples of π, which adds up over many steps.
+    angles = (float(step.params[0]) for step in flat.data if step.name == "rz")
+    lines = [
+        f"rz({next(angles):.17e}) {line.split()[-1]}" if line.startswith("rz(") else line
+        for line in lines
+    ]
+    return "\n".join([*lines[:2], _SX, *lines[2:], ""]).encode()

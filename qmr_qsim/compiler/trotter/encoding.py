@@ -1,0 +1,58 @@
+"""Lay a model out on registers, for a product formula.
+
+A model on several sites keeps them. Any other is cut into sets of blocks that exchange no weight,
+and each set gets the registers on which its matrices have the fewest classes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ...arrays import Array, Sparse, qubits_for
+from ...dynamics.liouvillian import Liouvillian
+from ...dynamics.solver import groups, reachable
+from ...model.model import Model
+from ..options import Options
+from ..registers import Registers
+from ..weights import heavy
+from .layouts import cheapest_labelled, cheapest_layout
+from .system import System
+
+
+def systems(
+    model: Model, options: Options, allowance: float, labelled: bool
+) -> tuple[list[System], float]:
+    """The systems, and the weight of those too light to keep, which is at most `allowance`.
+
+    With `labelled`, each system of several blocks has their label as its last register.
+    """
+    if len(model.dims) > 1:
+        states = {name: (1.0, state) for name, state in model.states.items()}
+        registers = Registers(model.dims)
+        return [System(registers, model.hamiltonian, model.jumps, model.observables, states)], 0.0
+    generator = Liouvillian.of(model)
+    entries, states_ = generator.entries, {n: s.sparse() for n, s in model.states.items()}
+    weights = np.array([np.bincount(entries.labels, s.diagonal().real) for s in states_.values()])
+    (live,) = np.nonzero(reachable(generator.flows, weights.max(axis=0) > 0))
+    _, labels = connected_components(generator.flows[live][:, live], directed=False)
+    sets = [live[group] for group in groups(labels)]
+    costs = [qubits_for(entries.sizes[blocks].sum()) for blocks in sets]
+    shares = [heavy(np.bincount(labels, row[live]), costs, allowance) for row in weights]
+    observables = {name: observable.sparse() for name, observable in model.observables.items()}
+    found = []
+    for k, blocks in enumerate(sets):
+        kept = {name: float(w[k]) for name, (w, _) in zip(states_, shares, strict=True) if w[k]}
+        if kept:
+            inner, levels = generator.within(np.isin(np.arange(len(model.blocks)), blocks))
+            in_bits = labelled and 1 < len(blocks) < len(levels)
+            layout = (cheapest_labelled if in_bits else cheapest_layout)(inner, options)
+            system = layout.system(_cut(observables, levels), _cut(states_, levels), kept)
+            found.append(replace(system, labelled=in_bits))
+    return found, max(dropped for _, dropped in shares)
+
+
+def _cut(matrices: dict[str, Sparse], levels: Array) -> dict[str, Sparse]:
+    return {name: matrix[levels][:, levels] for name, matrix in matrices.items()}

@@ -1,0 +1,129 @@
+"""A Hamiltonian as factors: bonds and small blocks whole, strings as rotations, bands by class."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+
+import numpy as np
+
+from .... import limits
+from ....arrays import Array, Sparse, adjoint, dense
+from ....errors import LimitError
+from ....model.operators.strings import String
+from ....model.operators.terms import Terms
+from ....synthesis import Gates, isometry_cost, pauli_rotation, unitary
+from ...registers import MATRIX_QUBITS
+from ..system import System
+from .bands import Space, cheapest_classes
+from .factor import Factor, frame_cost
+
+_STRING_QUBITS = 8
+"""Terms on more qubit sites than this are compiled as Pauli strings."""
+
+
+def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
+    """With `merged`, small terms join the bonds around them, and a block may stay whole at up to
+    twice the cost: fewer factors mean a smaller error."""
+    terms = {s: g for s, g in system.hamiltonian.by_support().items() if system.registers.qubits(s)}
+    bonds: dict[Hashable, Factor] = {}
+
+    def factors(term: Terms, sites: tuple[int, ...]) -> list[Factor]:
+        if len(sites) > 2 or any(term.dims[site] != 2 for site in sites):
+            return term_factors(term, sites, system, merged)
+        # Large models repeat a few bonds many times.
+        shape = tuple(
+            (value, *((tuple(map(sites.index, on)), local) for on, local in product))
+            for product, value in term.products.items()
+        )
+        if shape not in bonds:
+            (bonds[shape],) = term_factors(term, sites, system, merged)
+        return [bonds[shape].moved(system.registers.qubits(sites))]
+
+    if merged:
+        terms = _merged(terms, system, lambda term, sites: frame_cost(factors(term, sites)))
+    return [f for sites, group in terms.items() for f in factors(group, sites) if f.norm]
+
+
+def term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bool) -> list[Factor]:
+    qubits = system.registers.qubits(sites)
+    strings = system.strings(term) if len(qubits) > 2 else None
+    if strings and (len(strings) == 1 or len(qubits) > _STRING_QUBITS >= np.log2(len(strings))):
+        return [string_factor(string, value.real) for string, value in strings.items() if string]
+    check_width(qubits)
+    matrix, space = system.registers.matrix(term, sites), system.space(sites)
+    return matrix_factors(matrix, space, whole, system.axes(term))
+
+
+def check_width(qubits: Sequence[int]) -> None:
+    if len(qubits) > MATRIX_QUBITS:
+        raise LimitError(
+            f"a term acts on {len(qubits)} qubits and is no short sum of Pauli strings, "
+            f"and the limit for that is {MATRIX_QUBITS}."
+        )
+
+
+def string_factor(string: String, value: float) -> Factor:
+    axes = dict(string)
+    return Factor(tuple(axes), lambda dt, _: pauli_rotation(axes, value * dt), 2 * abs(value), axes)
+
+
+def matrix_factors(
+    matrix: Sparse, space: Space, whole: bool = False, axes: dict[int, int] | None = None
+) -> list[Factor]:
+    n = len(space.qubits)
+    if n <= 2 and space.used.all():
+        return [_whole(dense(matrix), space, axes)]
+    classes, estimate = cheapest_classes(matrix, space)
+    allowed = isometry_cost(n, n) / (1 + whole) if limits.SYNTHESIS_QUBITS.allows(n) else np.inf
+    if estimate > 3 * allowed:
+        return [_whole(dense(matrix), space, axes)]
+    limits.UNROLLED_GATES.check(estimate, "One Trotter step is too dense. Use the method exact.")
+    factors = [pairs.factor() for pairs in classes]
+    if len(factors) > 1 and frame_cost(factors) >= allowed:
+        return [_whole(dense(matrix), space, axes)]
+    return factors
+
+
+def _whole(matrix: Array, space: Space, axes: dict[int, int] | None) -> Factor:
+    energies, vectors = np.linalg.eigh(matrix)
+
+    def gates(duration: float, _: int) -> Gates:
+        return unitary(
+            (vectors * np.exp(-1j * duration * energies)) @ adjoint(vectors), space.qubits
+        )
+
+    n = len(space.qubits)
+    generic = (isometry_cost(n, n), 0) if n > 4 else None
+    return Factor(space.qubits, gates, float(np.ptp(energies)), axes or {}, generic=generic)
+
+
+def _merged(
+    terms: dict[tuple[int, ...], Terms],
+    system: System,
+    cost: Callable[[Terms, tuple[int, ...]], int],
+) -> dict[tuple[int, ...], Terms]:
+    """Share each term evenly among the wider ones that can take it at no extra cost."""
+    terms, around = dict(terms), defaultdict(list)
+    for sites in terms:
+        for site in sites if len(system.registers.qubits(sites)) <= 3 else ():
+            around[site].append(sites)
+
+    def hosts(small: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        for sites in around[small[0]]:
+            if sites in terms and set(small) < set(sites):
+                before = cost(terms[sites], sites)
+                if cost(_plus(terms[sites], terms[small], 0.37), sites) <= before:
+                    yield sites
+
+    for small in sorted(terms, key=len):
+        if found := list(hosts(small)):
+            for sites in found:
+                terms[sites] = _plus(terms[sites], terms[small], 1 / len(found))
+            del terms[small]
+    return terms
+
+
+def _plus(host: Terms, term: Terms, share: float) -> Terms:
+    products = dict(host.products)
+    for product, value in term.products.items():
+        products[product] = products.get(product, 0) + share * value
+    return Terms(products, host.dims)

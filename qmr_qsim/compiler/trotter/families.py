@@ -1,0 +1,46 @@
+"""The parts of the Trotter circuits for blocks that exchange weight."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+from ...arrays import Array
+from ..preparation import Preparation, preparations
+from ..readout import MeasurementBasis, measurement_bases
+from .error.dense import DenseSimulator, WorkLimit
+from .factors.factor import Factor
+from .factors.hamiltonian import hamiltonian_factors
+from .factors.jumps import jump_factors
+from .formula import Formula, Partition
+from .system import System
+
+
+class Simulator(Protocol):
+    def values(self, formula: Formula, partitions: Sequence[Partition]) -> Array: ...
+
+
+class Family:
+    """A system that is held in qubits alone."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.qubits = system.ancilla
+        """Without ancillas, which come next."""
+        self.bits = system.ancilla
+        """Those that readout uses. Any later one is free."""
+
+    def unitaries(self, merged: bool) -> list[Factor]:
+        return hamiltonian_factors(self.system, merged=merged)
+
+    def jumps(self, order: int, ancillas: int) -> list[Factor]:
+        return jump_factors(self.system, order, ancillas)
+
+    def preparations(self, state: str, allowance: float) -> tuple[list[Preparation], float]:
+        return preparations(self.system.states[state][1], self.system.registers, allowance)
+
+    @cached_property
+    def measurement_bases(self) -> list[MeasurementBasis]:
+        return measurement_bases(self.system.observables, self.system.registers)
+
+    def simulator(self, work: WorkLimit) -> Simulator:
+        return DenseSimulator(self.system, work)

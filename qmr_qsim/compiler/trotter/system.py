@@ -1,0 +1,70 @@
+"""A model on registers of qubits, as a product formula sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import prod
+
+import numpy as np
+
+from ...arrays import Array
+from ...model.operators.strings import Strings
+from ...model.operators.terms import Terms
+from ...model.states.parts import InitialState
+from ..registers import Registers
+from .factors.bands import Space
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """What one family of circuits simulates."""
+
+    registers: Registers
+    hamiltonian: Terms
+    jumps: Sequence[Terms]
+    observables: dict[str, Terms]
+    states: dict[str, tuple[float, InitialState]]
+    """Each with the weight that it has here."""
+    labels: Array | None = None
+    """The block of each joint level, or −1 for padding. None if there is one block."""
+    directions: dict[tuple[int, ...], int] = field(default_factory=dict)
+    labelled: bool = False
+    """Whether the last register is the block's label, to be held in classical bits."""
+
+    @property
+    def ancilla(self) -> int:
+        return self.registers.count
+
+    def space(self, sites: Sequence[int]) -> Space:
+        used = self.registers.used(sites)
+        if self.labels is not None and len(sites) == len(self.registers.dims):
+            used[self.registers.codes(sites)] = self.labels >= 0
+        return Space([self.registers.qubits([site]) for site in sites], used, self.directions)
+
+    def coherent(self, sites: Sequence[int]) -> Array:
+        """The pairs of different used levels between which there can be coherence."""
+        labels = np.zeros(prod(self.registers.dims[site] for site in sites))
+        if self.labels is not None and len(sites) == len(self.registers.dims):
+            labels = self.labels[self.labels >= 0]
+        return np.asarray(np.equal.outer(labels, labels) & ~np.eye(len(labels), dtype=bool))
+
+    def strings(self, operator: Terms) -> Strings | None:
+        """Its Pauli strings on the circuit's qubits, if it was written as products on qubits."""
+        if any(local.size != 2 for term in operator.products for _, local in term):
+            return None
+        if sum(2 ** len(term) for term in operator.products) > 1e6 and any(
+            np.count_nonzero(local.matrix) != 2 for term in operator.products for _, local in term
+        ):
+            return None
+        place = {site: self.registers.qubits([site])[0] for site in operator.sites}
+        return {tuple((place[s], a) for s, a in k): v for k, v in operator.strings.items()}
+
+    def axes(self, *operators: Terms) -> dict[int, int]:
+        seen: dict[int, set[int]] = {}
+        for operator in operators:
+            if (strings := self.strings(operator)) is None:
+                return {}
+            for qubit, axis in (entry for string in strings for entry in string):
+                seen.setdefault(qubit, set()).add(axis)
+        return {qubit: min(axes) for qubit, axes in seen.items() if len(axes) == 1}

@@ -1,0 +1,178 @@
+"""Model files."""
+
+import keyword
+import unicodedata
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ... import limits
+from ...errors import InputError, located, suggestion
+from ..blocks import with_blocks
+from ..interop.struqture import parse_struqture
+from ..model import Model
+from ..operators.local import describe
+from ..operators.symbolic import as_operator
+from .expressions import evaluate
+from .reading import ArrayFiles, beside, parse_toml, plain, read_text
+from .vocabulary import Budget, vocabulary
+
+FORMAT = 1
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class _System(_Table):
+    dims: Any
+    hamiltonian: Any = 0
+    jumps: Any = []
+    blocks: Any = None
+    struqture: str | None = None
+
+
+class _Run(_Table):
+    times: Any = None
+
+
+class _File(_Table):
+    title: str = ""
+    format: int = FORMAT
+    parameters: dict[str, Any] = {}
+    operators: dict[str, Any] = {}
+    system: _System
+    observables: dict[str, Any] = {}
+    states: dict[str, Any] = {}
+    run: _Run = _Run()
+
+
+def load(path: str | PathLike[str], /, **parameters: Any) -> Model:
+    """Read a model file. Keywords replace its parameters before later ones are computed."""
+    file = Path(path)
+    with located(str(file)):
+        return parse_model(read_text(file), file.parent, parameters)
+
+
+def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any]) -> Model:
+    """The model in `text`, whose array files lie in `folder`."""
+    file = _validated(parse_toml(text))
+    with ArrayFiles(folder) as arrays:
+        return _model(file, arrays, changes)
+
+
+def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model:
+    scope = _Scope(arrays)
+    scope.define("parameters", _changed(file.parameters, changes))
+    scope.define("operators", file.operators)
+    dims = scope.value("dims", file.system.dims)
+    hamiltonian = scope.value("hamiltonian", file.system.hamiltonian)
+    if isinstance(hamiltonian, list):
+        raise InputError("hamiltonian: expected one operator, not a list. Add terms with sum(…).")
+    jumps = scope.value("jumps", file.system.jumps)
+    if file.system.struqture is not None:
+        with located("struqture"):
+            coherent, noise = parse_struqture(
+                read_text(beside(arrays.folder, file.system.struqture))
+            )
+        with located("hamiltonian"):
+            hamiltonian = as_operator(hamiltonian) + coherent
+        jumps = [*(jumps if isinstance(jumps, list) else [jumps]), *noise]
+    observables = {n: scope.value(f"observables.{n}", v) for n, v in file.observables.items()}
+    # A saved model writes an observable that vanishes as 0, which is no slip.
+    observables |= {n: as_operator(0) for n, v in file.observables.items() if v == "0"}
+    states = {n: scope.value(f"states.{n}", v) for n, v in file.states.items()}
+    times = None if file.run.times is None else scope.value("times", file.run.times)
+    model = Model(hamiltonian, jumps, observables, states, dims, times=times, title=file.title)
+    if file.system.blocks is None:
+        return model
+    with located("blocks"):
+        return with_blocks(model, scope.value("blocks", file.system.blocks))
+
+
+def parse_value(text: str) -> Any:
+    """An expression that uses no parameters, such as a command-line argument."""
+    return _Scope(ArrayFiles(None)).read(text)
+
+
+class _Scope:
+    """The names defined so far."""
+
+    def __init__(self, arrays: ArrayFiles) -> None:
+        self.budget = Budget()
+        self.names = vocabulary(self.budget, arrays.read)
+        self.built_in = set(self.names)
+
+    def define(self, table: str, entries: Mapping[str, Any]) -> None:
+        for written, entry in entries.items():
+            name = _spelling(written)
+            with located(f"{table}.{written}"):
+                if name in self.built_in or keyword.iskeyword(name):
+                    raise InputError(f"this hides the built-in name '{name}'. Rename it: {name}_0.")
+                if name in self.names:
+                    raise InputError("this name is defined twice. Rename one of them.")
+                if not name.isidentifier():
+                    raise InputError("a name has letters, digits and _, and no digit first.")
+            self.names[name] = self.value(f"{table}.{written}", entry)
+
+    def value(self, key: str, entry: Any) -> Any:
+        with located(key):
+            value = self.read(entry)
+            self.budget.weigh(value)
+            return value
+
+    def read(self, entry: Any, depth: int = 0) -> Any:
+        limits.NESTING.check(depth)
+        if isinstance(entry, np.ndarray | np.generic):
+            entry = entry.tolist()
+        if isinstance(entry, str):
+            return evaluate(plain(entry), self.names, self.budget)
+        if isinstance(entry, list | tuple | range):
+            return [self.read(item, depth + 1) for item in entry]
+        if not isinstance(entry, int | float | complex):
+            raise InputError(f"expected a number, list or expression, not {describe(entry)}.")
+        if isinstance(entry, int):
+            limits.INTEGER_BITS.check(entry.bit_length())
+        elif not np.isfinite(entry):
+            raise InputError(f"expected a finite number, not {entry}.")
+        return entry
+
+
+def _spelling(name: str) -> str:
+    """As Python reads names, so that the micro sign and mu are one letter."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _changed(parameters: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    written = {_spelling(name): name for name in parameters}
+    for name in changes:
+        if _spelling(name) not in written:
+            raise InputError(f"there is no parameter '{name}' to set. {suggestion(name, written)}")
+    return parameters | {written[_spelling(name)]: value for name, value in changes.items()}
+
+
+def _validated(tables: dict[str, Any]) -> _File:
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int) and version != FORMAT:
+        raise InputError(f"format: this qmr_qsim reads format {FORMAT}, not {version}. Upgrade it.")
+    try:
+        return _File.model_validate(tables)
+    except ValidationError as failure:
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    *table, key = map(str, error["loc"])
+    place = ".".join([*table, key])
+    if error["type"] == "missing":
+        raise InputError(f"{place}: it is missing. A model needs at least [system] with dims.")
+    if error["type"] != "extra_forbidden":
+        kinds = {"string_type": "text in quotes", "int_type": "a whole number"}
+        expected = kinds.get(error["type"], f"[{key}]")
+        raise InputError(f"{place}: expected {expected}.")
+    schemas: dict[str, type[BaseModel]] = {"system": _System, "run": _Run}
+    home = next((name for name, schema in schemas.items() if key in schema.model_fields), None)
+    known = schemas[table[0]].model_fields if table else _File.model_fields
+    advice = f"It belongs under [{home}]." if home else suggestion(key, known)
+    raise InputError(f"{place}: unknown {'key' if table else 'table or key'}. {advice}")

@@ -1,0 +1,213 @@
+"""Write a model as a model file, with its matrices in an .npz file beside it."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import re
+import zipfile
+from collections.abc import Iterable
+from functools import cache
+from math import prod
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from ... import limits
+from ...arrays import Array, Matrix, csr, identity, largest
+from ...errors import InputError
+from ...files import MARK, check_replaceable, starts_with, write_atomically
+from ..operators.local import Local, normalised, symbol_matrix
+from ..operators.terms import Terms
+from ..states.parts import Density, Dicke, Gibbs, InitialState, Part
+from .reading import SPARSE_FIELDS
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_HEADER = f"# Written by {MARK}. Saving here again replaces this file, unless you delete this line."
+_WRITTEN_KETS = 32
+"""A pure state with more amplitudes goes to the array file, where its sites allow."""
+
+
+def save(model: Model, path: Path) -> None:
+    if path.suffix.lower() != ".toml" or "\\" in path.name:
+        raise InputError(f"cannot save as {path}: give a file name that ends in .toml.")
+    beside = path.with_suffix(".npz")
+    writer = _Writer(beside.name, model.dims)
+    text = writer.model(model).encode()
+    limits.FILE_BYTES.check(len(text), "This model has too many terms to be read back.")
+    limits.ARRAY_BYTES.check(16 * sum(array.size for array in writer.arrays.values()))
+    try:
+        check_replaceable(path, lambda file: starts_with(file, _HEADER))
+        check_replaceable(beside, lambda file: _members(file) is not None)
+        earlier = _members(beside) or {}
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    members = {f"{key}.npy": _npy(array) for key, array in writer.arrays.items()}
+    # Keys name their content, and the earlier model's stay until its file is replaced. So wherever
+    # this stops, the model file finds its own arrays.
+    write_atomically(beside, _archive(earlier | members))
+    write_atomically(path, text)
+    if earlier.keys() - members.keys():
+        write_atomically(beside, _archive(members))
+
+
+class _Writer:
+    """Turns a model's values into expressions, and gathers the arrays that they name."""
+
+    def __init__(self, array_file: str, dims: tuple[int, ...]) -> None:
+        # Escaped, so that no quote, comment sign or typeset sign is read as part of an expression.
+        self.file = _escaped(array_file, r"[^\w .-]")
+        self.dims = dims
+        self.arrays: dict[str, Array] = {MARK: np.array(1)}
+        self.stored = cache(lambda local: self.reference(local.matrix))
+
+    def model(self, model: Model) -> str:
+        lines = [_HEADER, "format = 1", f"title = {_quoted(model.title)}", "", "[system]"]
+        lines.append(f"dims = {list(map(int, model.dims))}")
+        if len(model.blocks) > 1:
+            lines.append(f"blocks = {list(model.blocks)}")
+        lines.append(f"hamiltonian = {_literal(self.operator(model.hamiltonian))}")
+        lines += ["jumps = [", *(f"  {_literal(self.operator(j))}," for j in model.jumps), "]"]
+        lines += ["", "[observables]"]
+        for name, observable in model.observables.items():
+            lines.append(f"{_quoted(name)} = {_literal(self.operator(observable))}")
+        lines += ["", "[states]"]
+        for name, state in model.states.items():
+            lines.append(f"{_quoted(name)} = {_literal(self.state(state))}")
+        if model.times is not None:
+            lines += ["", "[run]", f"times = {model.times.tolist()}"]
+        return "\n".join([*lines, ""])
+
+    def operator(self, operator: Terms) -> str:
+        terms = []
+        for term, value in operator.products.items():
+            factors = []
+            for sites, local in term:
+                scale, name = _qubit_name(local) if len(sites) == 1 else (1, "")
+                value /= scale
+                places = ", ".join(map(str, sites))
+                factors.append(
+                    f"{name}({places})" if name else f"matrix({self.stored(local)}, {places})"
+                )
+            product = " * ".join(factors) if len(factors) < 9 else f"prod([{', '.join(factors)}])"
+            terms.append(_scaled(value, product or "dag(1)"))  # the identity, as an operator
+        return _sum(terms)
+
+    def state(self, state: InitialState) -> str:
+        branches = []
+        for weight, parts in state.branches:
+            texts = [self.part(part) for part in parts]
+            branches.append((weight, texts[0] if len(texts) == 1 else _call("tensor(", texts, ")")))
+        if len(branches) == 1:
+            return branches[0][1]
+        return _call("mixture([", (f"({float(p)!r}, {text})" for p, text in branches), "])")
+
+    def part(self, part: Part) -> str:
+        count, shape = len(part.sites), [self.dims[site] for site in part.sites]
+        if isinstance(part, Gibbs):
+            return f"thermal({self.operator(part.hamiltonian)}, {float(part.beta)!r}, {count})"
+        if isinstance(part, Dicke):
+            return _sum([_scaled(w, f"dicke({count}, {k})") for k, w in part.weights.items()])
+        size = prod(shape)
+        if isinstance(part, Density):
+            if not largest(csr(part.matrix) - identity(size) / size):
+                return f"mixed({count})"
+            text = f"matrix({self.reference(part.matrix)})"
+        elif len(part.amplitudes) <= _WRITTEN_KETS or not limits.SPARSE_LEVELS.allows(size):
+            kets = part.amplitudes.items()
+            return _sum([_scaled(w, f"ket({list(map(int, levels))})") for levels, w in kets])
+        else:
+            vector = np.zeros(shape, dtype=complex)
+            vector[tuple(np.transpose(list(part.amplitudes)))] = list(part.amplitudes.values())
+            text = f"ket({self.reference(vector.ravel())})"
+        # An array covers as few sites as it can, which leaves out last sites of one level.
+        spare = count - max((k + 1 for k, levels in enumerate(shape) if levels > 1), default=1)
+        return f"tensor({text}, mixed({spare}))" if spare else text
+
+    def reference(self, matrix: Matrix) -> str:
+        if sparse.issparse(matrix):
+            matrix = csr(matrix)
+            fields = {f".{name}": np.asarray(getattr(matrix, name)) for name in SPARSE_FIELDS}
+        else:
+            fields = {"": np.asarray(matrix, dtype=complex)}
+        digest = hashlib.sha256()
+        for array in fields.values():
+            digest.update(repr(array.shape).encode() + array.tobytes())
+        key = digest.hexdigest()[:16]
+        self.arrays |= {key + ending: array for ending, array in fields.items()}
+        return f'"{self.file}:{key}"'
+
+
+def _qubit_name(local: Local) -> tuple[complex, str]:
+    """The built-in operator that is `scale` times this matrix, if there is one."""
+    if local.size == 2:
+        for scale, name, matrix in _qubit_operators():
+            if np.array_equal(local.matrix, matrix):
+                return scale, name
+    return 1, ""
+
+
+@cache
+def _qubit_operators() -> list[tuple[complex, str, Array]]:
+    pairs = {
+        name: normalised(symbol_matrix(name, 2)) for name in ("X", "Y", "Z", "Sp", "Sm", "num")
+    }
+    return [(scale, name, local.matrix) for name, (scale, local) in pairs.items() if local]
+
+
+def _scaled(value: complex, text: str) -> str:
+    number = complex(value)
+    return text if number == 1 else f"{number if number.imag else number.real!r} * {text}"
+
+
+def _sum(terms: list[str]) -> str:
+    return _call("sum([", terms, "])") if len(terms) > 1 else "".join(terms) or "0"
+
+
+def _call(opening: str, members: Iterable[str], closing: str) -> str:
+    return opening + ",".join(f"\n    {member}" for member in members) + closing
+
+
+def _literal(expression: str) -> str:
+    quotes = "'''" if "\n" in expression else "'"
+    return quotes + expression + quotes
+
+
+def _quoted(text: str) -> str:
+    return '"' + _escaped(text, r'[^\w -~]|["\\]') + '"'
+
+
+def _escaped(text: str, pattern: str) -> str:
+    """With escapes that TOML and Python read alike."""
+    return re.sub(pattern, lambda sign: f"\\U{ord(sign[0]):08x}", text)
+
+
+def _npy(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _archive(members: dict[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.comment = MARK.encode()
+        for name, content in members.items():
+            # A ZipInfo has a fixed date, so that equal models give equal files.
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+    return buffer.getvalue()
+
+
+def _members(path: Path) -> dict[str, bytes] | None:
+    """What an array file of ours holds. None for any other file, or for no file."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if archive.comment == MARK.encode():
+                return {name: archive.read(name) for name in archive.namelist()}
+    except (FileNotFoundError, zipfile.BadZipFile):
+        pass
+    return None

@@ -1,0 +1,150 @@
+"""The support pass: the basis states that sparse states can reach, found with no full matrix."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache, partial, reduce
+from itertools import product
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from .... import limits
+from ....arrays import Matrix, Sparse, csr
+from ....model.model import Model
+from ....model.operators.symbolic import collect, dag
+from ....model.operators.terms import bind
+from ....model.states.parts import InitialState
+from ....text import counted
+from ...factors import factors, listed
+from ...step import StandAside, Step
+from ...tidy import tidy_model
+from .kets import Ket, KetOperators
+
+_Entry = tuple[int, int, int, complex]
+"""The number of an operator, a row, a column and a value."""
+
+
+def excitations(model: Model, most: int = limits.SUPPORT_LEVELS.most) -> Step | None:
+    background = _background(model)
+    index, entries = _reached(model, background, most)
+    if len(kets := list(index)) == model.levels:
+        return None
+    seen = KetOperators(list(model.observables.values()), background)
+    readings = [
+        (owner, index[image], column, value)
+        for column, ket in enumerate(kets)
+        for (owner, image), value in seen.apply(ket).items()
+        if image in index
+    ]
+    restrict = partial(_restricted, index, background)
+    hamiltonian, *jumps = _matrices(entries, 1 + len(model.jumps), len(kets))
+    observables = _matrices(readings, len(model.observables), len(kets))
+    reduced = tidy_model(
+        model,
+        [len(kets)],
+        hamiltonian,
+        jumps,
+        dict(zip(model.observables, observables, strict=True)),
+        {name: restrict(state).sparse() for name, state in model.states.items()},
+    )
+    found = f"the states reach {counted(len(kets), 'basis state')}"
+    inject = partial(_injected, kets, background, model.dims)
+    return Step("support", "states", found, reduced, [{0: 1}], restrict, inject)
+
+
+def _restricted(index: dict[Ket, int], background: list[int], state: InitialState) -> InitialState:
+    parts = []
+    for labels, matrix in _listed_branches(state, background):
+        columns = [k for k, ket in enumerate(labels) if ket in index]
+        places = [index[labels[k]] for k in columns], columns
+        pick = sparse.csr_array((np.ones(len(columns)), places), shape=(len(index), len(labels)))
+        parts.append(pick @ matrix @ pick.T)
+    return InitialState.of_matrix(sum(parts))
+
+
+def _injected(
+    kets: list[Ket], background: list[int], dims: tuple[int, ...], matrix: Matrix
+) -> Sparse:
+    levels = [[dict(ket).get(s, level) for s, level in enumerate(background)] for ket in kets]
+    rows = np.ravel_multi_index(np.transpose(levels), dims)
+    spread = sparse.eye_array(prod(dims), format="csr")[rows]
+    return spread.T @ csr(matrix) @ spread
+
+
+def _reached(model: Model, background: list[int], most: int) -> tuple[dict[Ket, int], list[_Entry]]:
+    """The place of each basis state, and the entries of the Hamiltonian and the jumps."""
+    index: dict[Ket, int] = {}
+    kets: list[Ket] = []
+    entries: list[_Entry] = []
+
+    def place(ket: Ket) -> int:
+        if ket not in index:
+            if len(kets) == most:
+                raise StandAside(f"the states reach more than {most:,} basis states")
+            index[ket] = len(kets)
+            kets.append(ket)
+        return index[ket]
+
+    for state in model.states.values():
+        for labels, _ in _listed_branches(state, background):
+            for ket in labels:
+                place(ket)
+    acting = partial(KetOperators, background=background, centred=True)
+    hamiltonian, jumps = acting([model.hamiltonian]), acting(model.jumps)
+    # A centred jump is Hermitian, so it is its own adjoint, with the same offset.
+    backward = [acting([j if j.is_hermitian() else bind(dag(j), model.dims)]) for j in model.jumps]
+    returns = cache(lambda jump, ket: backward[jump].apply(ket))
+    moved = 0
+    for column, ket in enumerate(kets):  # which grows as it is read
+        # The Hamiltonian runs ahead, as it is the cheapest way to find that there are too many.
+        while moved < len(kets):
+            found = hamiltonian.apply(kets[moved]).items()
+            entries += [(0, place(image), moved, value) for (_, image), value in found]
+            moved += 1
+        images = jumps.apply(ket).items()
+        entries += [(1 + jump, place(image), column, value) for (jump, image), value in images]
+        decay = ((end, a * b) for key, a in images for (_, end), b in returns(*key).items())
+        for end in collect(decay):
+            place(end)
+    return index, entries
+
+
+def _background(model: Model) -> list[int]:
+    """Every site in the level that most sites start in."""
+    _, parts = next(iter(model.states.values())).branches[0]
+    starts = (
+        listed(factor, model.dims).levels[0].tolist() for factor in factors(parts, model.dims)
+    )
+    ((common, _),) = Counter(level for start in starts for level in start).most_common(1)
+    return [min(common, size - 1) for size in model.dims]
+
+
+def _listed_branches(
+    state: InitialState, background: list[int]
+) -> Iterator[tuple[list[Ket], Sparse]]:
+    for weight, parts in state.branches:
+        lists = [listed(part, state.dims) for part in parts]
+        limits.SUPPORT_LEVELS.check(prod(len(part.levels) for part in lists))
+        choices = (
+            [
+                [
+                    (s, level)
+                    for s, level in zip(p.sites, row, strict=True)
+                    if level != background[s]
+                ]
+                for row in p.levels.tolist()
+            ]
+            for p in lists
+        )
+        labels = [frozenset(pair for part in row for pair in part) for row in product(*choices)]
+        matrices = [csr(part.matrix) for part in lists]
+        limits.SPARSE_ENTRIES.check(prod(matrix.nnz for matrix in matrices))
+        yield labels, weight * reduce(lambda a, b: sparse.kron(a, b, "csr"), matrices)
+
+
+def _matrices(entries: list[_Entry], count: int, size: int) -> list[Sparse]:
+    owners, rows, columns, values = map(np.array, zip(*entries, (0, 0, 0, 0j), strict=True))
+    shape = (max(count, 1) * size, size)
+    stacked = sparse.csr_array((values, (owners * size + rows, columns)), shape=shape)
+    return [stacked[k * size : (k + 1) * size] for k in range(count)]
