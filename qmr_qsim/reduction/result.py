@@ -30,13 +30,17 @@ class Reduction:
     """`model` has the observable and state names of `full`, and the same expectation values."""
 
     full: Model
-    _steps: tuple[Step, ...]
+    steps: tuple[Step, ...]
     doubts: tuple[str, ...] = ()
     """Why the result may be larger than minimal. It is exact either way."""
 
     @property
+    def _steps(self) -> tuple[Step, ...]:
+        return self.steps
+
+    @property
     def model(self) -> Model:
-        return self._steps[-1].model if self._steps else self.full
+        return self.steps[-1].model if self.steps else self.full
 
     @property
     def blocks(self) -> list[int]:
@@ -47,7 +51,7 @@ class Reduction:
     def multiplicities(self) -> list[int]:
         """How many copies of each of `blocks` the full space holds."""
         counts = [1] * len(self.full.blocks)
-        for step in self._steps:
+        for step in self.steps:
             counts = [sum(counts[old] * n for old, n in held.items()) for held in step.copies]
         order = sorted(range(len(counts)), key=lambda k: -self.model.blocks[k])
         return [counts[k] for k in order]
@@ -69,7 +73,7 @@ class Reduction:
     @property
     def passes(self) -> list[str]:
         """What each pass did, in order."""
-        return [f"{step.name}, by {step.by}: {step.found}" for step in self._steps]
+        return [f"{step.name}, by {step.by}: {step.found}" for step in self.steps]
 
     def reduce(self, matrix: Any) -> Array:
         """R: a density matrix of the full model, or any matrix by linearity, to the reduced one."""
@@ -85,7 +89,7 @@ class Reduction:
         limits.DENSE_LEVELS.check(self.full.levels)
         labels = np.repeat(np.arange(len(self.model.blocks)), self.model.blocks)
         matrix = pinched(_sized(matrix, self.model), labels)
-        for step in reversed(self._steps):
+        for step in reversed(self.steps):
             matrix = step.inject(matrix)
         return dense(matrix)
 
@@ -100,7 +104,7 @@ class Reduction:
 
     def with_states(self, states: Mapping[str, Any]) -> Model:
         """The reduced model with new initial states, given as states of the full model."""
-        if any(step.by != "observables" for step in self._steps):
+        if any(step.by != "observables" for step in self.steps):
             raise InputError(
                 "this reduction holds only for its own initial states. "
                 "Reduce with by='observables' to take new ones."
@@ -116,14 +120,14 @@ class Reduction:
         return f"<Reduction: {counted(self.full.levels, 'level')} -> blocks {blocks}>"
 
     def _reduced(self, state: InitialState) -> InitialState:
-        for step in self._steps:
+        for step in self.steps:
             state = step.reduce(state)
         return state
 
     @cached_property
     def _keeps_states(self) -> bool:
         """Whether J R keeps the initial states, and L J = J L̃."""
-        if all(step.by == "states" for step in self._steps):
+        if all(step.by == "states" for step in self.steps):
             return True
         limits.DENSE_LEVELS.check(self.full.levels)
         large, small = Liouvillian.of(self.full), Liouvillian.of(self.model)
@@ -136,6 +140,22 @@ class Reduction:
         for name, state in self.full.states.items():
             misses.append(np.abs(self.inject(self.model.states[name]) - state.matrix()).max())
         return bool(self.full.states) and max(misses) < _REBUILT
+
+
+def simpler_stages(reduction: Reduction) -> list[Model]:
+    """The earlier stages whose terms may be simpler than the final model's, latest first.
+
+    They are the last model on several sites, the one before the levels were first cut into
+    blocks, and the one before the basis was first changed.
+    """
+    steps = reduction.steps
+    on_sites = [k for k, step in enumerate(steps) if len(step.model.dims) > 1]
+    before_cut = [
+        k - 1 for k, s in enumerate(steps) if s.name in ("sectors", "algebra", "subspace")
+    ]
+    before_change = [k - 1 for k, step in enumerate(steps) if step.name in ("algebra", "subspace")]
+    chosen = sorted({*on_sites[-1:], *before_cut[:1], *before_change[:1]}, reverse=True)
+    return [steps[k].model for k in chosen if 0 <= k < len(steps) - 1]
 
 
 def block_summary(blocks: list[int]) -> str:

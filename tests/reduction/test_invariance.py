@@ -139,7 +139,7 @@ def test_every_pass_can_be_pickled():
         for by in ("states",) if build is hopping else ("observables", "states"):
             reduction = qq.reduce(model, by)
             copy = pickle.loads(pickle.dumps(reduction))
-            names.update(step.name for step in copy._steps)
+            names.update(step.name for step in copy.steps)
             small = copy.reduce(state)
             assert np.allclose(small, reduction.reduce(state))
             assert np.allclose(copy.inject(small), reduction.inject(small))

@@ -60,7 +60,7 @@ def test_every_kind_of_state_is_averaged_as_the_full_matrix_is(layout):
     if model.levels <= 32:
         assert_same_dynamics(reduction, SHORT)
     probe = np.random.default_rng(1).normal(size=(reduction.model.levels,) * 2)
-    copies = np.repeat(reduction._steps[0].copies, reduction.model.blocks)
+    copies = np.repeat(reduction.steps[0].copies, reduction.model.blocks)
     symmetric = reduction.inject(probe * [held[0] for held in copies])
     for name, state in model.states.items():
         reduced = reduction.model.states[name].matrix()

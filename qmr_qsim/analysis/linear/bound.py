@@ -29,7 +29,7 @@ def largest_basis(length: int) -> int:
 def exact_systems(reduction: Reduction, by: str) -> Iterator[System]:
     """The models before any pass that rests on a tolerance, smallest first."""
     models = [reduction.full]
-    for step in reduction._steps:
+    for step in reduction.steps:
         if step.leak or step.name in _NUMERICAL_PASSES:
             break
         models.append(step.model)

@@ -78,7 +78,7 @@ def explain(reduction: Reduction) -> Explanation:
         raise InputError(
             f"reduction: expected the result of reduce(...), not {type(reduction).__name__}."
         )
-    full, steps = without_offsets(reduction.full)[0], reduction._steps
+    full, steps = without_offsets(reduction.full)[0], reduction.steps
     models = [full, *(without_offsets(step.model)[0] for step in steps)]
     kinds = [step_kind(model, step) for model, step in zip(models, steps, strict=False)]
     covered = 1 + len(list(takewhile(SUBSPACE.__ne__, kinds[1:]))) * (kinds[:1] != [SUBSPACE])
