@@ -9,11 +9,11 @@ from .compiler.program.export import decode
 from .compiler.program.program import Program
 from .display.plots import plot
 from .dynamics.simulation import Trajectories, simulate
-from .dynamics.steady import spectral_gap, steady_states
+from .dynamics.steady.states import spectral_gap, steady_states
 from .errors import AccuracyError, InputError, LimitError, QmrError
 from .model.io.files import load
 from .model.model import Model
-from .model.operators.rates import jumps_from_rates
+from .model.operators.rate_matrices import jumps_from_rates
 from .model.operators.symbolic import (
     Sm,
     Sp,

@@ -23,7 +23,7 @@ from ..arrays import (
 )
 from ..model.blocks import BlockGenerator, Pieces, cut, diagonal_blocks
 from ..model.model import Model, derived
-from .centring import centred
+from .block_offsets import centred
 from .entries import Entries
 from .offsets import without_offsets
 

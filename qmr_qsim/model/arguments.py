@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located
-from .foreign import Dims, Restricted, constant, is_function, kind
+from .interop.foreign import Dims, Restricted, constant, is_function, kind
 from .operators.local import Local, describe
-from .operators.rates import pauli_lindblad_jumps
+from .operators.rate_matrices import pauli_lindblad_jumps
 from .operators.symbolic import Operator, as_operator
 from .operators.terms import Terms
 from .outputs import Output

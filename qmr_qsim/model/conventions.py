@@ -7,7 +7,7 @@ from typing import Any
 from ..arrays import Matrix
 from ..errors import InputError, warn
 from .arguments import Given
-from .foreign import Dims, Restricted, Reversed, check_dims, order_matters
+from .interop.foreign import Dims, Restricted, Reversed, check_dims, order_matters
 from .operators.local import Local
 from .operators.symbolic import Factor, Operator
 from .outputs import Output

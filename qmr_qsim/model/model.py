@@ -18,12 +18,12 @@ from ..errors import InputError, QmrError, located
 from ..text import counted
 from .arguments import Given
 from .conventions import check_conventions
-from .foreign import Reversed
 from .generator import Combination, Generator
 from .interop import qutip as export
-from .interop.liouvillians import checked_superoperator, lindblad_form
+from .interop.foreign import Reversed
 from .interop.piqs import check_inside, completed, dicke_blocks
 from .interop.struqture import read_struqture
+from .interop.superoperators import checked_superoperator, lindblad_form
 from .io import saving
 from .operators.hermitian import hermitian
 from .operators.local import Local, describe

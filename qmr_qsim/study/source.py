@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, located
-from ..model.io.files import _validated, parse_model
+from ..model.io.files import checked_tables, parse_model
 from ..model.io.reading import beside, parse_toml, plain, read_text
 from ..model.model import Model
 
@@ -37,7 +37,7 @@ class Source:
         with located(str(model)):
             text = read_text(Path(model))
             tables = parse_toml(text)
-            file = _validated(tables)
+            file = checked_tables(tables)
             tables.pop("title", None)
             mentions = plain("\n".join(_texts([tables, *changes])))
             files = _mentioned(Path(model).parent, mentions, file.system.struqture)

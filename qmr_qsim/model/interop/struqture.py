@@ -10,11 +10,11 @@ from scipy import sparse
 
 from ... import limits
 from ...errors import InputError, located
-from ..foreign import PauliTerm
 from ..io.reading import read_text
 from ..operators.local import describe
-from ..operators.rates import jumps_from_rates
+from ..operators.rate_matrices import jumps_from_rates
 from ..operators.symbolic import Operator, pauli_operator
+from .foreign import PauliTerm
 
 _PARTS = {"system": ("PauliHamiltonian", 2), "noise": ("PauliLindbladNoiseOperator", 4)}
 _EXPECTED = "expected what PauliLindbladOpenSystem.to_json() of struqture 2 writes"

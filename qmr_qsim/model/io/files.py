@@ -60,7 +60,7 @@ def load(path: str | PathLike[str], /, **parameters: Any) -> Model:
 
 def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any]) -> Model:
     """The model in `text`, whose array files lie in `folder`."""
-    file = _validated(parse_toml(text))
+    file = checked_tables(parse_toml(text))
     with ArrayFiles(folder) as arrays:
         return _model(file, arrays, changes)
 
@@ -155,7 +155,7 @@ def _changed(parameters: dict[str, Any], changes: Mapping[str, Any]) -> dict[str
     return parameters | {written[_spelling(name)]: value for name, value in changes.items()}
 
 
-def _validated(tables: dict[str, Any]) -> _File:
+def checked_tables(tables: dict[str, Any]) -> _File:
     version = tables.get("format", FORMAT)
     if isinstance(version, int) and version != FORMAT:
         raise InputError(f"format: this qmr_qsim reads format {FORMAT}, not {version}. Upgrade it.")

@@ -11,7 +11,7 @@ from scipy import sparse
 from ... import limits
 from ...arrays import PAULIS, Matrix, adjoint, compact, csr, dense, split_offset
 from ...errors import InputError
-from ..foreign import is_function
+from ..interop.foreign import is_function
 from ..rounding import DOUBLE, precision
 
 SHARED_LEVELS = 16

@@ -13,7 +13,7 @@ import numpy as np
 from ... import limits
 from ...arrays import ROUNDING
 from ...errors import InputError
-from ..foreign import (
+from ..interop.foreign import (
     Dims,
     PauliTerm,
     Restricted,

@@ -25,7 +25,7 @@ from ...arrays import (
     split_offset,
 )
 from ...errors import InputError, located
-from ..foreign import check_dims
+from ..interop.foreign import check_dims
 from ..rounding import DOUBLE, tolerance
 from .local import SHARED_LEVELS, Local, Symbol, normalised, symbol_matrix
 from .strings import Strings, by_large_site, expand, label_matrix, labels_matrix, matrix_strings

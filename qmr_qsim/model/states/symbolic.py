@@ -11,7 +11,7 @@ from typing import Any, cast
 from ... import limits
 from ...arrays import Matrix, dense
 from ...errors import InputError
-from ..foreign import Dims, is_function, kind, unwrapped
+from ..interop.foreign import Dims, is_function, kind, unwrapped
 from ..operators.local import Local, checked_array, describe
 from ..operators.symbolic import Operator, as_operator, whole_number
 from ..rounding import check_total

@@ -9,13 +9,13 @@ from scipy import sparse
 
 from ...arrays import ROUNDING, Sparse, adjoint, csr, dense, largest
 from ...errors import InputError, warn
-from ..foreign import Dims, unwrapped_superoperator
 from ..operators.local import Local, checked_matrix
-from ..operators.rates import LINDBLAD, Weights, rate_factors
+from ..operators.rate_matrices import LINDBLAD, Weights, rate_factors
 from ..operators.strings import String, significant_strings
 from ..operators.symbolic import collect
 from ..operators.terms import Terms
 from ..rounding import SINGLE, TINY, precision
+from .foreign import Dims, unwrapped_superoperator
 
 _NEAR_NOISE = 100
 """Damping within this factor of the noise may be real, and cannot be read accurately."""

@@ -8,10 +8,10 @@ from scipy.linalg import schur
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
-from .. import limits
-from ..arrays import Array, Sparse
-from ..errors import AccuracyError, LimitError
-from .solver import TOO_LARGE
+from ... import limits
+from ...arrays import Array, Sparse
+from ...errors import AccuracyError, LimitError
+from ..solver import TOO_LARGE
 
 _ZERO = 1e-13
 """Rates below this share of the fastest are what rounding leaves of 0."""

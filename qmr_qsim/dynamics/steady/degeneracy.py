@@ -5,14 +5,14 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from ..algebra.prime_numbers import Exact, Unrecognised, fitting_prime
-from ..algebra.prime_ranks import centred, invariant_span
-from ..algebra.wedderburn import runs
-from ..arrays import ROUNDING, Array, Sparse, dense, largest
-from ..model.model import Model
-from ..model.operators.terms import Terms
+from ...algebra.prime_numbers import Exact, Unrecognised, fitting_prime
+from ...algebra.prime_ranks import centred, invariant_span
+from ...algebra.wedderburn import runs
+from ...arrays import ROUNDING, Array, Sparse, dense, largest
+from ...model.model import Model
+from ...model.operators.terms import Terms
+from ..offsets import term_sizes
 from .conservation import FAINT, fine_splittings
-from .offsets import term_sizes
 
 _EQUAL = 1e-11
 """Energies this close, beside the largest, are equal once all terms are of one size."""

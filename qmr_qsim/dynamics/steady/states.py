@@ -11,19 +11,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .. import limits
-from ..algebra.wedderburn import runs
-from ..arrays import Array, Sparse, adjoint, csr, dense, largest
-from ..errors import AccuracyError, InputError, LimitError
-from ..model.model import Model
-from ..text import counted
+from ... import limits
+from ...algebra.wedderburn import runs
+from ...arrays import Array, Sparse, adjoint, csr, dense, largest
+from ...errors import AccuracyError, InputError, LimitError
+from ...model.model import Model
+from ...text import counted
+from ..liouvillian import Liouvillian
+from ..offsets import without_offsets
+from ..simulation import require_model
+from ..solver import TOO_LARGE, groups, reachable
 from .conservation import closed_classes, is_conserved
 from .degeneracy import is_degenerate
-from .liouvillian import Liouvillian
-from .offsets import without_offsets
-from .simulation import require_model
-from .solver import TOO_LARGE, groups, reachable
-from .steady_modes import Resolution, lasting_modes, null_spaces, slowest_decay
+from .modes import Resolution, lasting_modes, null_spaces, slowest_decay
 
 _PHYSICAL = 1e-6
 """A steady state whose trace or populations miss by more than this is withheld."""

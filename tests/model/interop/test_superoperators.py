@@ -5,7 +5,7 @@ from qiskit import quantum_info as qi
 from scipy import linalg, sparse
 
 import qmr_qsim as qq
-from qmr_qsim.model.operators.rates import jumps_from_rates
+from qmr_qsim.model.operators.rate_matrices import jumps_from_rates
 from tests.model.oracle import (
     PX,
     PZ,

@@ -4,8 +4,8 @@ import qutip
 from scipy.linalg import expm
 
 import qmr_qsim as qq
-from qmr_qsim.dynamics import steady_modes
 from qmr_qsim.dynamics.liouvillian import Liouvillian
+from qmr_qsim.dynamics.steady import modes as steady_modes
 from tests.builders import changed, hidden, in_units, load, random_model, superoperator
 
 

@@ -12,14 +12,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .. import limits
-from ..algebra.wedderburn import runs
-from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, dense, frobenius, largest
-from ..model.model import Model
-from ..model.operators.terms import Terms
-from .liouvillian import Liouvillian
-from .offsets import term_sizes
-from .solver import reachable
+from ... import limits
+from ...algebra.wedderburn import runs
+from ...arrays import Array, Matrix, Sparse, adjoint, compact, csr, dense, frobenius, largest
+from ...model.model import Model
+from ...model.operators.terms import Terms
+from ..liouvillian import Liouvillian
+from ..offsets import term_sizes
+from ..solver import reachable
 
 FAINT = 1e-8
 """Terms and entries this small beside their operator are held to a law on their own."""

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Matrix, largest, split_offset
-from ..errors import InputError
+from ...arrays import Array, Matrix, largest, split_offset
+from ...errors import InputError
 
 Dims: TypeAlias = tuple[int, ...]
 PauliTerm: TypeAlias = tuple[tuple[tuple[int, str], ...], complex]
