@@ -4,21 +4,22 @@ import csv
 import io
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import InputError
+from filelock import lock_descriptor
+
+from ..errors import InputError, warn
 from ..files import as_text_cell, check_replaceable, write_atomically
 from .columns import FORMAT, RESULTS, VERSION_COLUMN, Row, one_line, result_columns
 from .grid import Point
 
 
 class Ledger(ExitStack):
-    """`finished` holds the results that an earlier run of the same study left, by key."""
+    """A study's open CSV file. `finished` holds the results of its earlier runs, by key."""
 
     def __init__(self, path: Path, points: Sequence[Point]) -> None:
         super().__init__()
@@ -30,11 +31,11 @@ class Ledger(ExitStack):
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not an ordinary file. Choose another name.")
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            content = earlier.enter_context(_locked(self.path)).read()
+            self._file = earlier.enter_context(_locked(self.path))
+            content = self._file.read()
             kept = self._kept(content, points)
             if kept == content:
                 self.enter_context(earlier.pop_all())
-                self._file: IO[bytes] = self.enter_context(self.path.open("ab"))
             else:
                 if sys.platform == "win32":  # where an open file cannot be replaced
                     earlier.close()
@@ -90,10 +91,9 @@ class Ledger(ExitStack):
     def _set_aside(self, content: bytes) -> None:
         names = (self.path.with_stem(f"{self.path.stem}.old{number}") for number in count(1))
         write_atomically(aside := next(p for p in names if not os.path.lexists(p)), content)
-        warnings.warn(
+        warn(
             f"{self.path.name} held rows of another model, other settings or another version. "
-            f"They are now in {aside.name}.",
-            stacklevel=5,
+            f"They are now in {aside.name}."
         )
 
     @contextmanager
@@ -106,16 +106,17 @@ class Ledger(ExitStack):
 
 @contextmanager
 def _locked(path: Path) -> Iterator[IO[bytes]]:
-    """Open to read and append. Two studies on one file would double its rows."""
-    with path.open("a+b") as file:
-        if sys.platform != "win32":
-            import fcntl
+    """Open the file to read and append, and lock it, since two studies would double its rows.
 
+    The lock is on the file itself, so it ends with the process and leaves no lock file behind.
+    On SMB shares only the descriptor that holds the lock may read or write.
+    """
+    with path.open("a+b") as file:
+        # On Windows a lock would also keep the user from reading the rows so far.
+        if sys.platform != "win32":
             with suppress(OSError):  # some clusters' file systems have no locks
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError(f"another study is writing {path}.") from None
+                if not lock_descriptor(file.fileno(), blocking=False):
+                    raise InputError(f"another study is writing {path}.")
         file.seek(0)
         yield file
 
