@@ -9,27 +9,14 @@ from .compiler.program.export import decode
 from .compiler.program.program import Program
 from .display.plots import plot
 from .dynamics.simulation import Trajectories, simulate
-from .dynamics.steady.states import spectral_gap, steady_states
+from .dynamics.steady.gap import spectral_gap
+from .dynamics.steady.states import steady_states
 from .errors import AccuracyError, InputError, LimitError, QmrError
 from .model.io.files import load
 from .model.model import Model
+from .model.operators.named import Sm, Sp, Sx, Sy, Sz, X, Y, Z, create, destroy, num, transition
 from .model.operators.rate_matrices import jumps_from_rates
-from .model.operators.symbolic import (
-    Sm,
-    Sp,
-    Sx,
-    Sy,
-    Sz,
-    X,
-    Y,
-    Z,
-    create,
-    dag,
-    destroy,
-    matrix,
-    num,
-    transition,
-)
+from .model.operators.symbolic import dag, matrix
 from .model.outputs import complex_valued, probabilities, subsystem
 from .model.states.symbolic import dicke, ket, mixed, mixture, tensor, thermal
 from .pipeline.report import Report

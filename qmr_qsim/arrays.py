@@ -14,7 +14,7 @@ Matrix: TypeAlias = Any
 """An `Array` or a `Sparse`."""
 
 ROUNDING = 1e-14
-"""A sum this small beside the sizes of its parts is a cancellation, and counts as zero."""
+"""A sum below this share of the sizes of its parts is a cancellation, and counts as zero."""
 
 _DOMINANT = 16
 """A multiple of the identity this many times larger than the rest would distort its size."""
@@ -80,6 +80,12 @@ def cancelling_sum(parts: Iterable[Matrix], size: int) -> Sparse:
     total.data[np.abs(total.data) <= ROUNDING * scale.data] = 0
     total.eliminate_zeros()
     return total
+
+
+def groups(labels: Array) -> list[Array]:
+    """The positions that hold each label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
 def qubits_for(levels: int) -> int:

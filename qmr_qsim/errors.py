@@ -11,11 +11,11 @@ _PLACE = ContextVar("place", default="")
 
 
 class QmrError(Exception):
-    """Base of every error that names a cause the user can act on."""
+    """The base class of every error that the package raises on purpose. Each names its cause."""
 
 
 class InputError(QmrError, ValueError):
-    """A model, file or argument is wrong."""
+    """A model, file or argument is wrong. This is also a `ValueError`."""
 
 
 class LimitError(QmrError):
@@ -23,7 +23,7 @@ class LimitError(QmrError):
 
 
 class AccuracyError(QmrError):
-    """A result missed its own check, so it is withheld."""
+    """A result failed the check of its own accuracy, so it is not returned."""
 
 
 @contextmanager

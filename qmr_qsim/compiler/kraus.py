@@ -9,11 +9,11 @@ from scipy.linalg import expm, polar
 from scipy.sparse.csgraph import connected_components
 
 from .. import limits
-from ..arrays import Array, adjoint, dense
+from ..arrays import Array, adjoint, dense, groups
 from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.propagation import propagate
 from ..dynamics.simulation import require_model
-from ..dynamics.solver import groups, reachable
+from ..dynamics.solver import reachable
 from ..model.model import Model, block_slices, checked_times
 
 _IMPOSSIBLE = 1e-13

@@ -1,0 +1,1 @@
+"""Classical solvers of the Lindblad equation. `simulation.py` is the entry point."""

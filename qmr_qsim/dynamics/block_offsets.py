@@ -1,4 +1,8 @@
-"""Take large multiples of a block's identity out of a generator: they add only rounding."""
+"""Take multiples of each block's identity out of a generator's matrices.
+
+They have no effect on the dynamics, and add only rounding. They differ from block to block, so
+`offsets.py`, which sees an operator's terms and not its blocks, cannot find them.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +13,7 @@ from ..arrays import ROUNDING, Array, Sparse, adjoint, cancelling_sum, csr
 from .entries import Entries
 
 _MOST = 0.9
-"""An offset is taken out of a jump only if it is this much of it, as that may fill its diagonal."""
+"""A jump's offset is removed only if it is this share of the jump, since that can add entries."""
 _LAST_DIGITS = 1e-15
 """Energies of a block that differ by this share of their size are equal."""
 

@@ -87,7 +87,7 @@ class Liouvillian:
 
     @property
     def is_filled(self) -> bool:
-        """Whether the operators themselves are dense, as they are in a basis with no meaning."""
+        """Whether the operators themselves are dense, as they are in a random basis."""
         return bool(self.drift.nnz > min(self.entries.count / 4, 100 * self.entries.levels))
 
     @cached_property

@@ -1,9 +1,15 @@
-"""Take multiples of the identity out of a model, before anything adds or compares its entries."""
+"""Take multiples of the identity out of a model, before anything adds or compares its entries.
 
-from collections.abc import Mapping
+Such a multiple is called an offset. A large one would round away the terms that it is added to.
+This works on an operator's terms, so it needs no matrix of the whole system.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
 from math import prod
 
 from ..arrays import adjoint, cancelling_sum, largest
+from ..model.generator import Combination, Generator
 from ..model.model import Model, derived
 from ..model.operators.symbolic import collect
 from ..model.operators.symbolic import matrix as operator_of
@@ -22,24 +28,24 @@ def term_sizes(operator: Terms) -> dict[Term, float]:
 
 
 def without_offsets(model: Model) -> tuple[Model, dict[str, float]]:
-    """A model with the same dynamics, and the numbers that its observables are short of."""
-    hamiltonian, jumps = model.hamiltonian.without_offset()[1], []
-    for jump in model.jumps:
-        offset, rest = split_dominant(jump)
-        jumps += [rest] if rest.products else []
-        if offset:
-            # The jump c + A acts as A does, with (i/2)(c̄A − cA†) added to the Hamiltonian.
-            pairs = list(hamiltonian.products.items())
-            for sites, group in rest.by_support().items():
-                half = 0.5j * offset.conjugate() * group.on(sites)
-                if (shift := cancelling_sum([half, adjoint(half)], half.shape[0])).nnz:
-                    pairs += bind(operator_of(shift, *sites), model.dims).products.items()
-            hamiltonian = Terms(collect(pairs), model.dims)
+    """A model with the same dynamics, and the offset that was taken from each observable.
+
+    The generator keeps its operators and coefficients apart.
+    """
+    hamiltonian = model.generator.hamiltonian.mapped(lambda part: part.without_offset()[1])
+    jumps = []
+    for jump in model.generator.jumps:
+        if any(split_dominant(operator)[0] for operator in {jump.total, *jump.operators}):
+            constants, rests = zip(*(part.without_offset() for part in jump.operators), strict=True)
+            jump = Combination(rests, jump.coefficients)
+            hamiltonian = _shifted(hamiltonian, jump, constants)
+        if any(part.products for part in jump.operators):
+            jumps.append(jump)
     parts = {name: split_dominant(value) for name, value in model.observables.items()}
     observables = {name: rest for name, (_, rest) in parts.items()}
     offsets = {name: offset.real for name, (offset, _) in parts.items() if offset}
-    centred = derived(model, hamiltonian=hamiltonian, jumps=tuple(jumps), observables=observables)
-    return centred, offsets
+    generator = Generator(hamiltonian, tuple(jumps))
+    return derived(model, generator=generator, observables=observables), offsets
 
 
 def with_offsets(model: Model, offsets: Mapping[str, float]) -> Model:
@@ -52,7 +58,40 @@ def with_offsets(model: Model, offsets: Mapping[str, float]) -> Model:
 
 
 def split_dominant(operator: Terms) -> tuple[complex, Terms]:
-    """c and A − c, where c is 0 unless it dwarfs a rest that varies."""
+    """The offset c and A − c·1 if c is far larger than the other terms, and otherwise 0 and A."""
     offset, rest = operator.without_offset()
     dominant = abs(offset) > _DOMINANT * max(term_sizes(rest).values(), default=abs(offset))
     return (offset, rest) if dominant else (0, operator)
+
+
+def _shifted(
+    hamiltonian: Combination, jump: Combination, offsets: Sequence[complex]
+) -> Combination:
+    """The Hamiltonian with which the jump Σ fₖAₖ acts as Σ fₖ(cₖ + Aₖ) did.
+
+    The jump c + A acts as A does, with (i/2)(c̄A − cA†) added to the Hamiltonian. Each pair of
+    an offset cⱼ and an operator Aₖ therefore adds a part, with the coefficient f̄ⱼfₖ.
+    """
+    if hamiltonian.coefficients == jump.coefficients == (1,):
+        # Kept as one operator, since the shift may cancel terms of the Hamiltonian.
+        whole, shift = hamiltonian.total, _shift(offsets[0], jump.total)
+        pairs = [*whole.products.items(), *shift.products.items()]
+        return Combination((Terms(collect(pairs), whole.dims),))
+    parts = list(zip(hamiltonian.operators, hamiltonian.coefficients, strict=True))
+    for (j, offset), (k, rest) in product(enumerate(offsets), enumerate(jump.operators)):
+        weight = jump.coefficients[j].conjugate() * jump.coefficients[k]
+        parts.append((_shift(offset, rest), weight.real))
+        if j != k:  # a Hamiltonian's coefficients are real, so a complex one takes two parts
+            parts.append((_shift(-1j * offset, rest), weight.imag))
+    kept = [parts[0], *(part for part in parts[1:] if part[0].products)]
+    return Combination(*zip(*kept, strict=True))
+
+
+def _shift(offset: complex, operator: Terms) -> Terms:
+    """(i/2)(c̄A − cA†), for the offset c and the operator A."""
+    pairs: list[tuple[Term, complex]] = []
+    for sites, group in operator.by_support().items():
+        half = 0.5j * offset.conjugate() * group.on(sites)
+        if (shift := cancelling_sum([half, adjoint(half)], half.shape[0])).nnz:
+            pairs += bind(operator_of(shift, *sites), operator.dims).products.items()
+    return Terms(collect(pairs), operator.dims)

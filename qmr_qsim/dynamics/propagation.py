@@ -122,7 +122,10 @@ def _dense(matrix: Array, starts: Array, times: Array) -> Iterator[Array]:
 
 
 def _exponential(matrix: Array) -> Array:
-    """SciPy scales only to a norm near 5, where it can lose 1e-13, which each squaring doubles."""
+    """e^A, scaled further than SciPy does before squaring.
+
+    SciPy scales to a norm near 5, where it can lose 1e-13, and each squaring doubles that error.
+    """
     squarings = ceil(log2(max(1, np.linalg.norm(matrix, 1) / 2)))
     power = expm(matrix / 2**squarings)
     for _ in range(squarings):
@@ -131,7 +134,7 @@ def _exponential(matrix: Array) -> Array:
 
 
 def _implicit(matrix: Sparse, start: Array, times: Array) -> Iterator[Array]:
-    """As many of the times as implicit steps reach: fast undamped motion defeats them."""
+    """The solution by implicit steps, which stops early if fast oscillation takes too many."""
     tolerance = 10 * TOLERANCE
     solver = Radau(
         lambda _, x: matrix @ x, 0, start, times[-1], rtol=tolerance, atol=TOLERANCE, jac=matrix

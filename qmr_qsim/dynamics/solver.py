@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import expm_multiply
 
 from .. import limits
-from ..arrays import Array, Sparse, adjoint, dense
+from ..arrays import Array, Sparse, adjoint, dense, groups
 from .liouvillian import Liouvillian
 from .propagation import krylov, propagate
 
@@ -31,12 +31,6 @@ def reachable(graph: Sparse, sources: Array) -> Array:
     mask = np.zeros(size + 1, dtype=bool)
     mask[breadth_first_order(rooted, size, return_predecessors=False)] = True
     return mask[:-1]
-
-
-def groups(labels: Array) -> list[Array]:
-    """The positions that hold each label."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
 def expectations(

@@ -9,10 +9,11 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located
-from .interop.foreign import Dims, Restricted, constant, is_function, kind
+from .dims import Dims, Restricted
+from .interop.foreign import constant, is_function, kind
 from .operators.local import Local, describe
 from .operators.rate_matrices import pauli_lindblad_jumps
-from .operators.symbolic import Operator, as_operator
+from .operators.symbolic import Operator, as_operator, whole_number
 from .operators.terms import Terms
 from .outputs import Output
 from .states import symbolic as states
@@ -87,7 +88,7 @@ class Given:
         return operators
 
     def dims(self) -> Sequence[int]:
-        """From an object that carries them, or else from what acts on each site."""
+        """The sites' dimensions, from an object that carries them or from the operators."""
         operators = self.operators()
         for given in (*operators, *self.states.values()):
             if isinstance(given, Terms | InitialState):
@@ -124,6 +125,17 @@ class Given:
         if whole and prod(dims) not in whole:
             raise InputError(_GIVE_DIMS)
         return dims
+
+
+def checked_dims(dims: Any) -> tuple[int, ...]:
+    with located("dims"):
+        if not isinstance(dims, Sequence | np.ndarray) or isinstance(dims, str) or not len(dims):
+            raise InputError(f"expected one number for each site, not {describe(dims)}.")
+        limits.SITES.check(len(dims))
+        sizes = tuple(whole_number(size, "a site's number of levels", 1) for size in dims)
+        limits.SITE_LEVELS.check(max(sizes))
+        limits.SPARSE_LEVELS.check(sum(sizes), "This counts the levels of all sites together.")
+    return sizes
 
 
 def _implied(sites: tuple[int, ...], symbol: Any) -> list[tuple[int, int]]:

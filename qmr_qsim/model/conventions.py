@@ -7,15 +7,18 @@ from typing import Any
 from ..arrays import Matrix
 from ..errors import InputError, warn
 from .arguments import Given
-from .interop.foreign import Dims, Restricted, Reversed, check_dims, order_matters
+from .dims import Dims, Restricted, Reversed, check_dims, order_matters
 from .operators.local import Local
-from .operators.symbolic import Factor, Operator
+from .operators.symbolic import Operator, PlacedSymbol
 from .outputs import Output
 from .states import symbolic as states
 
 
 def check_conventions(given: Given, dims: Dims, *, dims_given: bool, generator: Any = None) -> None:
-    """Refuse or warn of a doubtful reading. `generator` is a Liouvillian that Qiskit left alone."""
+    """Refuse or warn of arguments that could be read in two ways.
+
+    `generator` is a superoperator whose entries were not reordered from Qiskit's order of sites.
+    """
     if prod(dims) > 1:
         for place in given.numbers:
             warn(
@@ -51,7 +54,7 @@ def check_conventions(given: Given, dims: Dims, *, dims_given: bool, generator: 
             warn(f"a level of site {site} is read as a row of the matrices. {space.advice()}")
 
 
-def _named(factors: list[Factor], site: int, kind: type) -> bool:
+def _named(factors: list[PlacedSymbol], site: int, kind: type) -> bool:
     return any(sites == (site,) and isinstance(symbol, kind) for sites, symbol in factors)
 
 

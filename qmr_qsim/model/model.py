@@ -16,18 +16,18 @@ from .. import limits
 from ..arrays import Array, Matrix, identity
 from ..errors import InputError, QmrError, located
 from ..text import counted
-from .arguments import Given
+from .arguments import Given, checked_dims
 from .conventions import check_conventions
+from .dims import Reversed
 from .generator import Combination, Generator
-from .interop import qutip as export
-from .interop.foreign import Reversed
 from .interop.piqs import check_inside, completed, dicke_blocks
+from .interop.qutip import QutipModel, to_qutip
 from .interop.struqture import read_struqture
 from .interop.superoperators import checked_superoperator, lindblad_form
 from .io import saving
 from .operators.hermitian import hermitian
 from .operators.local import Local, describe
-from .operators.symbolic import Operator, whole_number
+from .operators.symbolic import Operator
 from .operators.terms import Terms, bind
 from .outputs import Output
 from .rounding import SINGLE
@@ -42,19 +42,40 @@ _NO_OBSERVABLE = "it is not Hermitian. For a complex expectation value, write co
 
 
 class Model:
-    """dρ/dt = −i[H, ρ] + Σ (L ρ L† − ½{L†L, ρ}), with named observables and initial states.
+    """The equation dρ/dt = −i[H, ρ] + Σ (L ρ L† − ½{L†L, ρ}), with observables and states.
 
-    Operators and states are ours, or those of NumPy, SciPy, QuTiP or Qiskit. `dims` gives each
-    site's number of levels. Without it, they come from an object that carries them; a bare matrix
-    is one site, and X, Y or Z marks a qubit. `times` is the default for functions that take times.
+    Operators and states may be those of this package, NumPy, SciPy, QuTiP or Qiskit.
 
-    >>> import qmr_qsim as qq
-    >>> qq.Model(qq.X(0), [0.3 * qq.Sm(0)], observables={"z": qq.Z(0)}, states={"up": qq.ket([0])})
-    <Model: 1 site, 2 levels, 1 jump; observables z; states up>
+    Args:
+        hamiltonian: The Hermitian operator H, or 0 for none.
+        jumps: The jump operators L, each with the square root of its rate inside.
+        observables: By name, each a Hermitian operator, a list of them, or the result of
+            `subsystem`, `probabilities` or `complex_valued`.
+        states: By name, each an initial state, a state vector or a density matrix.
+        dims: The number of levels of each site. By default they come from an object that carries
+            them. Failing that, a bare matrix is one site, and X, Y or Z marks a qubit.
+        times: The default for every function that takes times.
+        title: A name for the model in reports and plots.
+
+    Attributes:
+        observables: The Hermitian observables by name. Each has `matrix()` and `sparse()`.
+        states: The initial states by name. Each has `matrix()` and `sparse()`.
+        dims: The number of levels of each site.
+        times: The default times as an array, or None.
+        title: The title that was given.
+        leak: For a reduced model, an estimate of the rate at which rounding can move its
+            expectation values away from those of the full model. Otherwise 0.
+
+    Raises:
+        InputError: An argument is wrong, such as a Hamiltonian that is not Hermitian.
+
+    Examples:
+        >>> import qmr_qsim as qq
+        >>> qq.Model(qq.X(0), [0.3 * qq.Sm(0)], {"z": qq.Z(0)}, {"up": qq.ket([0])})
+        <Model: 1 site, 2 levels, 1 jump; observables z; states up>
     """
 
     leak: float = 0.0
-    """For a reduced model, about how fast rounding can move it away from the full one."""
 
     def __init__(
         self,
@@ -68,7 +89,7 @@ class Model:
         title: str = "",
     ) -> None:
         given = Given(hamiltonian, jumps, observables, states)
-        self.dims: tuple[int, ...] = _checked_dims(given.dims() if dims is None else dims)
+        self.dims: tuple[int, ...] = checked_dims(given.dims() if dims is None else dims)
         check_conventions(given, self.dims, dims_given=dims is not None)
         if not isinstance(title, str):
             raise InputError(f"title: expected text, not {describe(title)}.")
@@ -97,8 +118,19 @@ class Model:
     ) -> Model:
         """The model with d vec(ρ)/dt = superoperator · vec(ρ), where vec stacks columns.
 
-        Takes a QuTiP `Qobj` of type "super", a Qiskit `SuperOp` or an array, and refuses one
-        that is not of Lindblad form.
+        Args:
+            superoperator: A QuTiP `Qobj` of type "super", a Qiskit `SuperOp`, or an array.
+            observables: As for `Model`.
+            states: As for `Model`.
+            dims: As for `Model`.
+            times: As for `Model`.
+            title: As for `Model`.
+
+        Returns:
+            A model with a Hamiltonian and jumps that give this superoperator.
+
+        Raises:
+            InputError: The superoperator is not of Lindblad form.
         """
         with located("superoperator"):
             generator, carried, rounding = checked_superoperator(superoperator)
@@ -106,7 +138,7 @@ class Model:
         unit = Local(identity(isqrt(generator.shape[0])))
         stand_in = Operator({(((), unit),): 1}, carried=carried)
         given = Given(stand_in, (), observables, states)
-        sizes = _checked_dims(given.dims() if dims is None else dims)
+        sizes = checked_dims(given.dims() if dims is None else dims)
         unmoved = None if isinstance(carried, Reversed) else generator
         check_conventions(given, sizes, dims_given=dims is not None, generator=unmoved)
         with located("superoperator"):
@@ -138,21 +170,45 @@ class Model:
         times: Iterable[float] | None = None,
         title: str = "",
     ) -> Model:
-        """The model of a struqture 2 `PauliLindbladOpenSystem`: itself, its JSON, or that file."""
+        """The model of a `PauliLindbladOpenSystem` of struqture 2.
+
+        Args:
+            source: The open system itself, its JSON text, or the path of a file with that text.
+            observables: As for `Model`.
+            states: As for `Model`.
+            dims: As for `Model`.
+            times: As for `Model`.
+            title: As for `Model`.
+
+        Returns:
+            A model with the system's Hamiltonian, and jumps that give its noise.
+        """
         hamiltonian, jumps = read_struqture(source)
         return cls(hamiltonian, jumps, observables, states, dims, times=times, title=title)
 
-    def to_qutip(self) -> export.QutipModel:
-        """Its hamiltonian, jumps, observables and states (density matrices) as `Qobj`."""
-        return export.to_qutip(self)
+    def to_qutip(self) -> QutipModel:
+        """The model as QuTiP objects, for `qutip.mesolve`. QuTiP must be installed.
+
+        Returns:
+            A named tuple of `hamiltonian`, the list `jumps`, and the dictionaries `observables`
+            and `states`. Each member is a `Qobj`, and the states are density matrices.
+        """
+        return to_qutip(self.hamiltonian, self.jumps, self.observables, self.states)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a .toml file that `load` reads back, and an .npz of the same name beside it."""
+        """Write the model to a file that `load` reads back.
+
+        Args:
+            path: A name that ends in .toml. Matrices go to an .npz file of the same name.
+
+        Raises:
+            InputError: A file cannot be written, or exists and was not written by this package.
+        """
         saving.save(self, Path(path))
 
     @property
     def hamiltonian(self) -> Terms:
-        """H, whose `matrix()` and `sparse()` have site 0 leftmost."""
+        """The Hamiltonian H. Its `matrix()` and `sparse()` have site 0 leftmost."""
         return self.generator.hamiltonian.total
 
     @hamiltonian.setter
@@ -208,17 +264,6 @@ class Model:
                     yield name + ending, hermitian(operator, self.dims, _NO_OBSERVABLE)
 
 
-def _checked_dims(dims: Any) -> tuple[int, ...]:
-    with located("dims"):
-        if not isinstance(dims, Sequence | np.ndarray) or isinstance(dims, str) or not len(dims):
-            raise InputError(f"expected one number for each site, not {describe(dims)}.")
-        limits.SITES.check(len(dims))
-        sizes = tuple(whole_number(size, "a site's number of levels", 1) for size in dims)
-        limits.SITE_LEVELS.check(max(sizes))
-        limits.SPARSE_LEVELS.check(sum(sizes), "This counts the levels of all sites together.")
-    return sizes
-
-
 def checked_times(times: Any, default: Array | None = None) -> Array:
     """Times in the user's order. They may be unsorted or repeated."""
     with located("times"):
@@ -240,7 +285,7 @@ def checked_times(times: Any, default: Array | None = None) -> Array:
 
 
 def derived(model: Model, *, blocks: Sequence[int] | None = None, **fields: Any) -> Model:
-    """A copy with other fields, which the caller vouches for."""
+    """A copy of the model with other fields. They are not checked."""
     result = copy(model)
     for name, value in fields.items():
         setattr(result, name, value)
@@ -257,7 +302,7 @@ def block_model(
     observables: Mapping[str, Matrix],
     states: Mapping[str, Matrix],
 ) -> Model:
-    """A one-site model that descends from `source`.
+    """A block-diagonal model on one site, with the title, times and leak of `source`.
 
     Each jump must take each block into a single block, and no two blocks into the same one.
     """
@@ -278,4 +323,4 @@ def block_slices(blocks: Sequence[int]) -> list[slice]:
 
 def _few(names: Iterable[str]) -> str:
     listed = list(names)
-    return ", ".join(listed[:6] + ["…"] * (len(listed) > 6)) or "none"
+    return ", ".join(listed[:6] + ["..."] * (len(listed) > 6)) or "none"

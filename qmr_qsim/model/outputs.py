@@ -16,7 +16,8 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, suggestion
-from .operators.symbolic import Operator, as_operator, dag, transition, whole_number
+from .operators.named import transition
+from .operators.symbolic import Operator, as_operator, dag, whole_number
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,38 @@ class Output:
 
 
 def subsystem(*sites: int) -> Output:
-    """The density matrix of these sites, the first of them leftmost."""
+    """The reduced density matrix of some sites, as an entry of a model's observables.
+
+    Args:
+        *sites: The sites to keep, the first being the leftmost Kronecker factor.
+
+    Returns:
+        A set of observables, from which a result's `output`, `entropy` and `purity` are computed.
+    """
     return Output(partial(_entries, sites), sites=_numbered(sites))
 
 
 def probabilities(*sites: int) -> Output:
-    """The probability of each outcome when the levels of these sites are measured."""
+    """The probability of each outcome when the levels of some sites are measured.
+
+    Args:
+        *sites: The sites to measure, the first being the most significant digit of an outcome.
+
+    Returns:
+        An entry for a model's observables. A result's `output` gives it by time and outcome.
+    """
     return Output(partial(_outcomes, sites), sites=_numbered(sites))
 
 
 def complex_valued(operator: Any) -> Output:
-    """The expectation value of an operator that need not be Hermitian."""
+    """The expectation value tr(Aρ) of an operator A that need not be Hermitian.
+
+    Args:
+        operator: The operator A.
+
+    Returns:
+        An entry for a model's observables. A result's `output` gives its complex values.
+    """
     real, imaginary = _hermitian_parts(as_operator(operator))
     return Output(partial(_complex_parts, real, imaginary), (real, imaginary))
 

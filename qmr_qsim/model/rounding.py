@@ -41,7 +41,7 @@ def tolerance(rounding: float) -> float:
 
 
 def check_total(total: float, demand: str, advice: str = "") -> None:
-    """Pass a norm, trace or sum of probabilities that the caller may rescale to 1."""
+    """Refuse a norm, trace or total probability far from 1, and warn of one slightly off."""
     if not 1 - _TRUNCATED <= total <= 1 + _SOLVER:
         raise InputError(f"{demand} {total:.10g}. {advice}".strip())
     if abs(total - 1) > TINY:
@@ -49,7 +49,7 @@ def check_total(total: float, demand: str, advice: str = "") -> None:
 
 
 def check_defect(defect: float, problem: str) -> None:
-    """Pass a flaw of a density matrix that the caller may remove."""
+    """Refuse a large defect of a density matrix, and warn of a small one that is repaired."""
     if defect > _SOLVER:
         raise InputError(problem)
     if defect > TINY:

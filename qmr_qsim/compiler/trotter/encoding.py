@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array, Sparse, qubits_for
+from ...arrays import Array, Sparse, groups, qubits_for
 from ...dynamics.liouvillian import Liouvillian
-from ...dynamics.solver import groups, reachable
+from ...dynamics.solver import reachable
 from ...model.model import Model
 from ..options import Options
 from ..registers import Registers

@@ -1,0 +1,1 @@
+"""Long-time behaviour: steady states, the spectral gap, and the evidence that a mode lasts."""

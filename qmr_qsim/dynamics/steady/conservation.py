@@ -22,7 +22,7 @@ from ..offsets import term_sizes
 from ..solver import reachable
 
 FAINT = 1e-8
-"""Terms and entries this small beside their operator are held to a law on their own."""
+"""Terms and entries below this share of their operator must obey a conservation law separately."""
 _EXACT = 1e-12
 """What rounding leaves of a commutator, beside the sizes of its factors."""
 _FOUND = 1e-5
@@ -30,6 +30,11 @@ _FOUND = 1e-5
 _TYPED = 4e-15
 """Two energies that differ by this share were meant to be equal."""
 _POLISHING_STEPS = 200
+UNPROVED = (
+    "a process is too slow to tell from none, and no conservation law shows that it is none. The "
+    "model may be metastable, as a cat qubit or a double well is, so the long-time limit cannot "
+    "be settled. Simulate to the times that matter."
+)
 
 
 def closed_classes(generator: Liouvillian) -> Array:
@@ -41,6 +46,10 @@ def closed_classes(generator: Liouvillian) -> Array:
     _, labels = connected_components(moves, connection="strong")
     sources, targets = (labels[ends] for ends in moves.nonzero())
     return np.where(np.isin(labels, sources[sources != targets]), -1, labels)
+
+
+def count_classes(classes: Array) -> int:
+    return len(np.unique(classes[classes >= 0]))
 
 
 def is_conserved(
@@ -90,9 +99,10 @@ def is_conserved(
 
 
 def fine_splittings(model: Model) -> Sparse:
-    """Faint differences between the given energies of levels that the Hamiltonian leaves alone.
+    """Tiny differences between the given energies of levels that the Hamiltonian does not couple.
 
-    Those are exact, though no eigenvalue shows them. A matrix that we computed has none.
+    The user's entries are exact, so these are real even where no eigenvalue solver resolves them.
+    A matrix that was summed or reduced carries rounding, so none are reported for it.
     """
     splittings = np.zeros(model.levels)
     if len(model.hamiltonian.products) == 1 and not model.leak:
@@ -122,7 +132,7 @@ def _moves(generator: Liouvillian) -> Sparse:
 
 
 def _faint_terms(operator: Terms) -> Iterator[Terms]:
-    """Adding up the matrix may have rounded these away."""
+    """Ever smaller groups of an operator's terms, which its matrix may have rounded away."""
     sizes = term_sizes(operator)
     while sizes:
         floor = FAINT * max(sizes.values())
@@ -164,7 +174,7 @@ def _commutes(
 
 
 def _noncommuting_part(quantity: Array, operators: list[Matrix]) -> Array:
-    """A mode carries the rounding of the whole generator, which least squares takes out."""
+    """The least-squares part of `quantity` that does not commute with the operators."""
 
     def squared(vector: Array) -> Array:
         matrix = vector.reshape(quantity.shape)

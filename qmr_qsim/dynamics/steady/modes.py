@@ -9,14 +9,16 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from ... import limits
-from ...arrays import Array, Sparse
+from ...arrays import Array, Sparse, largest
 from ...errors import AccuracyError, LimitError
+from ...model.model import Model
+from ..liouvillian import Liouvillian
 from ..solver import TOO_LARGE
 
 _ZERO = 1e-13
 """Rates below this share of the fastest are what rounding leaves of 0."""
 _CLEAR = 1e3
-"""A rate must be this many times larger still, or a result that rests on it is mostly rounding."""
+"""A rate must exceed `_ZERO` by this factor, or a result that rests on it is mostly rounding."""
 _DENSE_NULL, _DENSE_SPECTRUM = 300, 1000
 """Sizes up to which dense factorisations are the faster."""
 _SHIFT = 1e-12
@@ -26,7 +28,7 @@ _MOST_MODES = 256
 _BAND_WORK = 3e12
 """Size × bandwidth² of a sparse factorisation that takes a minute or two."""
 _ARNOLDI_WORK = 5e10
-"""Multiplications before it is given up, or a fifth of them if a dense method can take over."""
+"""Arnoldi's method stops after so many multiplications, or a fifth if a dense one can follow."""
 _ARNOLDI_TOLERANCE = 1e-12
 """Over twenty fastest periods, this keeps a rate of 0 below `_ZERO`."""
 _REPEATABLE = 1e-4
@@ -61,6 +63,23 @@ class Resolution:
             "rounding to settle the long-time limit. If the fastest is a frequency, use a rotating "
             "frame. Otherwise simulate to the times that matter."
         )
+
+
+def prepared(model: Model) -> tuple[Liouvillian, Resolution]:
+    limits.SOLVER_ENTRIES.check(sum(size**2 for size in model.blocks), TOO_LARGE)
+    generator = Liouvillian.of(model)
+    return generator, Resolution(model.leak / generator.norm if generator.norm else 0)
+
+
+def require_resolved_jumps(generator: Liouvillian, resolution: Resolution) -> None:
+    """Refuse a jump too weak to tell from rounding, since it still decides where a state ends."""
+    slowest = min((largest(jump) ** 2 / generator.norm for jump in generator.jumps), default=1)
+    if slowest < resolution.zero:
+        raise resolution.unresolved(slowest)
+
+
+def random_combination(columns: Array, rng: np.random.Generator) -> Array:
+    return np.asarray(columns @ rng.normal(size=columns.shape[1]))
 
 
 def null_spaces(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array]:

@@ -1,0 +1,1 @@
+"""Conversion from the objects of QuTiP, Qiskit and struqture, and to those of QuTiP."""

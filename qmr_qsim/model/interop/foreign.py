@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...arrays import Array, Matrix, largest, split_offset
+from ...arrays import Array, Matrix
 from ...errors import InputError
+from ..dims import Dims, Restricted, Reversed, order_matters, reordered
 
-Dims: TypeAlias = tuple[int, ...]
 PauliTerm: TypeAlias = tuple[tuple[tuple[int, str], ...], complex]
 """The (qubit, letter) pairs of a Pauli string, and its coefficient."""
 
@@ -26,29 +26,8 @@ _QISKIT_ADVICE = {
 }
 
 
-_SAME = 1e-12
-"""Two arrays this close, beside their largest entry, differ by rounding."""
-
-
-class Reversed(tuple[int, ...]):
-    """The dimensions of a Qiskit object whose entries moved when site 0 was put leftmost."""
-
-
-class Restricted(tuple[int, ...]):
-    """The dimensions of an excitation-restricted space of QuTiP: one site for all its `modes`."""
-
-    modes: Dims
-
-    def advice(self) -> str:
-        return (
-            f"An excitation-restricted space of the modes {shown(self.modes)} is one site of "
-            f"{self[0]} levels, so site numbers do not reach its modes. Build every operator and "
-            "state in that same space, with enr_destroy and enr_fock, or none of them."
-        )
-
-
 def kind(value: Any) -> str:
-    """Such as "qutip.Qobj" or "qiskit.Pauli", also for a subclass. Empty for anything else."""
+    """The library and class, such as "qutip.Qobj" or "qiskit.Pauli". Empty for other libraries."""
     for parent in type(value).__mro__:
         library = str(parent.__module__).partition(".")[0]
         if library in ("qutip", "qiskit"):
@@ -57,7 +36,7 @@ def kind(value: Any) -> str:
 
 
 def is_function(value: Any) -> bool:
-    """QuTiP's and Qiskit's operators can be called too."""
+    """Whether it is a function, and not an operator of QuTiP or Qiskit, which is callable too."""
     return callable(value) and (not kind(value) or kind(value).endswith("Coefficient"))
 
 
@@ -147,7 +126,7 @@ def unwrapped(value: Any) -> tuple[Any, Dims | None]:
 
 
 def unwrapped_superoperator(value: Any) -> tuple[Any, Dims | None]:
-    """The same for a matrix that acts on density matrices with their columns stacked."""
+    """Like `unwrapped`, for a matrix that acts on density matrices with their columns stacked."""
     value = constant(value)
     if isinstance(value, list) and {kind(part) for part in value} == {"qutip.Qobj"}:
         value = sum(value)
@@ -175,25 +154,7 @@ def unwrapped_superoperator(value: Any) -> tuple[Any, Dims | None]:
 
 
 def _from_qiskit(array: Array, dims: Dims) -> tuple[Array, Dims | None]:
-    return _reordered(array, dims), Reversed(dims) if order_matters(array, dims) else dims or None
-
-
-def _reordered(array: Matrix, dims: Dims) -> Matrix:
-    """A vector, operator or superoperator with site 0 moved from the right to the left."""
-    order = np.arange(prod(dims)).reshape(dims[::-1]).T.ravel()
-    if array.shape[0] > len(order):
-        order = np.add.outer(order * len(order), order).ravel()
-    return array[order] if array.ndim == 1 else array[order][:, order]
-
-
-def order_matters(array: Matrix, dims: Dims) -> bool:
-    """Whether the array fits these sites, and means something else in Qiskit's order."""
-    if len(dims) < 2 or array.shape[0] not in (prod(dims), prod(dims) ** 2):
-        return False
-    # Neither a vector's sign nor a matrix's offset has any effect.
-    array, signs = (array, (1, -1)) if array.ndim == 1 else (split_offset(array)[1], (1,))
-    moved = _reordered(array, dims)
-    return all(largest(moved - sign * array) > _SAME * largest(array) for sign in signs)
+    return reordered(array, dims), Reversed(dims) if order_matters(array, dims) else dims or None
 
 
 def _qutip_data(value: Any) -> Matrix:
@@ -201,7 +162,7 @@ def _qutip_data(value: Any) -> Matrix:
 
 
 def _qutip_dims(dims: Sequence[int], size: int) -> Dims | None:
-    """One number tells no more than the shape; an excitation-restricted space is no product."""
+    """The sites of a `Qobj`, or None for a single site, whose size its shape already gives."""
     modes = tuple(map(int, dims))
     if len(modes) == 1 or prod(modes) == size:
         return modes if len(modes) > 1 else None
@@ -215,26 +176,3 @@ def _check_square(rows: Sequence[int], columns: Sequence[int]) -> None:
         raise InputError(
             f"it maps sites of dimensions {list(columns)} to {list(rows)}. They must be the same."
         )
-
-
-def shown(dims: Sequence[int]) -> str:
-    """Dimensions as a user would type them, kept short."""
-    if len(dims) > 4 and len(set(dims)) == 1:
-        return f"[{dims[0]}] * {len(dims)}"
-    return f"[{', '.join(map(str, dims[:12]))}{', …' * (len(dims) > 12)}]"
-
-
-def check_dims(carried: Sequence[int] | None, dims: Sequence[int]) -> None:
-    """Refuse an object that was built for other sites than those it is put on."""
-    spaces = [own for own in (carried, dims) if isinstance(own, Restricted)]
-    if carried is None or (tuple(carried) == tuple(dims) and len({s.modes for s in spaces}) < 2):
-        return
-    if spaces:
-        raise InputError(spaces[0].advice())
-    advice = "or put an operator on some of them with matrix(A, *sites)"
-    if prod(carried) == prod(dims):
-        advice = "or pass its bare array, which carries no dims"
-    raise InputError(
-        f"it carries dims {shown(carried)}, which conflict with {shown(dims)}. Build every "
-        f"object on the same sites, {advice}."
-    )

@@ -36,7 +36,7 @@ def check_inside(state: Sparse, blocks: Array) -> None:
 
 
 def completed(generator: Sparse, blocks: Array) -> Sparse:
-    """The same inside the blocks, where it is Kρ + ρK† + Σ LρL†, and Kρ + ρK† between them."""
+    """The generator Kρ + ρK† + Σ LρL† inside the blocks, extended by Kρ + ρK† between them."""
     size, counts = len(blocks), np.bincount(blocks)[blocks]
     inside = sparse.diags_array(np.equal.outer(blocks, blocks).ravel().astype(float))
     within = sparse.coo_array(inside @ generator)

@@ -1,19 +1,17 @@
 """A model as QuTiP objects."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from scipy import sparse
 
 from ...errors import QmrError
-
-if TYPE_CHECKING:
-    from ..model import Model
+from ..operators.terms import Terms
+from ..states.parts import InitialState
 
 
 class QutipModel(NamedTuple):
-    """For `mesolve(hamiltonian, states[name], times, jumps, e_ops=observables)`."""
+    """The arguments of `mesolve(hamiltonian, states[name], times, jumps, e_ops=observables)`."""
 
     hamiltonian: Any
     jumps: list[Any]
@@ -21,7 +19,12 @@ class QutipModel(NamedTuple):
     states: dict[str, Any]
 
 
-def to_qutip(model: Model) -> QutipModel:
+def to_qutip(
+    hamiltonian: Terms,
+    jumps: Sequence[Terms],
+    observables: Mapping[str, Terms],
+    states: Mapping[str, InitialState],
+) -> QutipModel:
     try:
         import qutip
     except ImportError:
@@ -29,11 +32,11 @@ def to_qutip(model: Model) -> QutipModel:
 
     def qobj(value: Any, hermitian: bool | None = True) -> Any:
         matrix = sparse.csr_matrix(value.sparse())
-        return qutip.Qobj(matrix, dims=[list(model.dims)] * 2, isherm=hermitian)
+        return qutip.Qobj(matrix, dims=[list(value.dims)] * 2, isherm=hermitian)
 
     return QutipModel(
-        qobj(model.hamiltonian),
-        [qobj(jump, hermitian=None) for jump in model.jumps],
-        {name: qobj(observable) for name, observable in model.observables.items()},
-        {name: qobj(state) for name, state in model.states.items()},
+        qobj(hamiltonian),
+        [qobj(jump, hermitian=None) for jump in jumps],
+        {name: qobj(observable) for name, observable in observables.items()},
+        {name: qobj(state) for name, state in states.items()},
     )

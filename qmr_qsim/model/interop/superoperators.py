@@ -1,4 +1,4 @@
-"""A Liouvillian, turned into a Hamiltonian and jumps."""
+"""Turn a Liouvillian that is given as one superoperator into a Hamiltonian and jumps."""
 
 from contextlib import suppress
 from math import isqrt
@@ -9,13 +9,14 @@ from scipy import sparse
 
 from ...arrays import ROUNDING, Sparse, adjoint, csr, dense, largest
 from ...errors import InputError, warn
+from ..dims import Dims
 from ..operators.local import Local, checked_matrix
-from ..operators.rate_matrices import LINDBLAD, Weights, rate_factors
+from ..operators.rate_matrices import LINDBLAD, Weights, rate_vectors
 from ..operators.strings import String, significant_strings
 from ..operators.symbolic import collect
 from ..operators.terms import Terms
 from ..rounding import SINGLE, TINY, precision
-from .foreign import Dims, unwrapped_superoperator
+from .foreign import unwrapped_superoperator
 
 _NEAR_NOISE = 100
 """Damping within this factor of the noise may be real, and cannot be read accurately."""
@@ -84,7 +85,7 @@ def _read(
         return largest(jump.on(jump.sites)) ** 2
 
     sites = [{site for site, _ in string} for string in basis[1:]]
-    jumps = map(operator, rate_factors(chi[1:, 1:], sites, rounding, forgiven, noise, strength))
+    jumps = map(operator, rate_vectors(chi[1:, 1:], sites, rounding, forgiven, noise, strength))
     # The terms with F_0 on one side are Kρ + ρK†, and H = i(K − K†)/2.
     hamiltonian = collect(
         (key, 0.5j * part)
@@ -104,7 +105,7 @@ def _process_matrix(
     """With stacked columns the generator is Σ χ[a, b] conj(F_b) ⊗ F_a, on twice the sites."""
     count = len(dims)
     entries = []
-    # Apart, since a large frequency leaves no rounding in the real part, where the rates are.
+    # The real part holds the rates. Expanding it alone keeps out the rounding of large frequencies.
     halves = (
         significant_strings(Local(half), tuple(range(2 * count)), dims * 2, rounding, floor)
         for half in (generator.real, 1j * generator.imag)

@@ -1,0 +1,1 @@
+"""Model files: reading them, their expression language, and saving a model as one."""

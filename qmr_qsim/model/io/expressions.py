@@ -16,8 +16,9 @@ from ... import limits
 from ...errors import InputError, LimitError, QmrError, suggestion
 from ..operators.local import describe
 from ..operators.symbolic import Operator
+from .arithmetic import combine, sequence
 from .hints import DECIMAL_COMMA, syntax_advice
-from .vocabulary import Budget, combine, sequence
+from .work import WorkMeter
 
 _ARITHMETIC: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/",
@@ -29,12 +30,12 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 }  # fmt: skip
 
 _QUOTED_OR_BLANK = r"""("[^"\n]*"|'[^'\n]*')|(?:\s|#.*)++"""
-"""Lines are joined, so a comment left in would swallow the lines after it."""
+"""Comments are removed with the blanks: once lines are joined, one would hide all that follows."""
 
 Scope = Mapping[str, Any]
 
 
-def evaluate(text: str, names: Scope, budget: Budget) -> Any:
+def evaluate(text: str, names: Scope, meter: WorkMeter) -> Any:
     """The value of an expression, in which `names` are the only things that exist."""
     source = re.sub(_QUOTED_OR_BLANK, lambda found: found[1] or " ", text).strip()
     try:
@@ -50,7 +51,7 @@ def evaluate(text: str, names: Scope, budget: Budget) -> Any:
         raise InputError(syntax_advice(source, error)) from None
     if isinstance(tree, ast.Tuple) and _split_numbers(tree.elts) and not _bracketed(tree):
         raise InputError(f"in `{_shortened(source)}`: if {DECIMAL_COMMA}")
-    return _Reader(budget).value(tree, names)
+    return _Reader(meter).value(tree, names)
 
 
 _TOO_DEEP = (
@@ -60,13 +61,13 @@ _TOO_DEEP = (
 
 
 class _Reader:
-    def __init__(self, budget: Budget) -> None:
-        self.budget = budget
+    def __init__(self, meter: WorkMeter) -> None:
+        self.meter = meter
         self.depth = 0
         self.placed = False
 
     def value(self, node: ast.expr, names: Scope) -> Any:
-        self.budget.spend(1)
+        self.meter.spend(1)
         self.depth += 1
         try:
             limits.NESTING.check(self.depth)
@@ -112,7 +113,7 @@ class _Reader:
                 return self._call(called, self._items(arguments, names), node)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 value = self.value(operand, names)
-                return combine("-" if isinstance(sign, ast.USub) else "+", None, value, self.budget)
+                return combine("-" if isinstance(sign, ast.USub) else "+", None, value, self.meter)
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return not self._truth(operand, names)
             case ast.BoolOp(op=joint, values=tests):
@@ -143,7 +144,7 @@ class _Reader:
         value = self.value(first, names)
         for link in reversed(chain):
             right = self.value(link.right, names)
-            value = combine(_ARITHMETIC[type(link.op)], value, right, self.budget)
+            value = combine(_ARITHMETIC[type(link.op)], value, right, self.meter)
         return value
 
     def _call(self, function: Callable[..., Any], arguments: list[Any], node: ast.Call) -> Any:
@@ -160,7 +161,7 @@ class _Reader:
         for node in nodes:
             if isinstance(node, ast.Starred):
                 spread = sequence(self.value(node.value, names))
-                self.budget.spend(len(spread))
+                self.meter.spend(len(spread))
                 items.extend(spread)
             else:
                 items.append(self.value(node, names))
@@ -181,7 +182,7 @@ class _Reader:
         for test, operand in zip(node.ops, node.comparators, strict=True):
             right = self.value(operand, names)
             if isinstance(test, ast.In | ast.NotIn) and isinstance(left, Number):
-                self.budget.spend(len(sequence(right)))
+                self.meter.spend(len(sequence(right)))
                 holds = (left in sequence(right)) == isinstance(test, ast.In)
             elif type(test) in _COMPARISONS and all(isinstance(x, Number) for x in (left, right)):
                 holds = _COMPARISONS[type(test)](left, right)
@@ -196,7 +197,7 @@ class _Reader:
         if isinstance(index, ast.Slice):
             ends = (index.lower, index.upper, index.step)
             part = items[slice(*(end and self.value(end, names) for end in ends))]
-            self.budget.spend(len(part))
+            self.meter.spend(len(part))
             return part
         place = self.value(index, names)
         if not isinstance(place, int) or not -len(items) <= place < len(items):
@@ -207,8 +208,8 @@ class _Reader:
         limits.NESTING.check(len(loops))
         loop, *inner = loops
         items = sequence(self.value(loop.iter, names))
-        self.budget.spend(len(items))
-        for item in self.budget.paced(items.tolist() if isinstance(items, np.ndarray) else items):
+        self.meter.spend(len(items))
+        for item in self.meter.paced(items.tolist() if isinstance(items, np.ndarray) else items):
             scope = ChainMap(dict(_assigned(loop.target, item)), names)  # type: ignore[arg-type]
             if all(self._truth(test, scope) for test in loop.ifs):
                 yield from self._scopes(inner, scope) if inner else [scope]

@@ -1,4 +1,4 @@
-"""Model files."""
+"""Read a model file: check its tables, evaluate their expressions, and build the model."""
 
 import keyword
 import unicodedata
@@ -19,7 +19,8 @@ from ..operators.local import describe
 from ..operators.symbolic import as_operator
 from .expressions import evaluate
 from .reading import ArrayFiles, beside, parse_toml, plain, read_text
-from .vocabulary import Budget, vocabulary
+from .vocabulary import vocabulary
+from .work import WorkMeter
 
 FORMAT = 1
 
@@ -52,7 +53,20 @@ class _File(_Table):
 
 
 def load(path: str | PathLike[str], /, **parameters: Any) -> Model:
-    """Read a model file. Keywords replace its parameters before later ones are computed."""
+    """The model that a TOML model file describes.
+
+    Args:
+        path: The model file. Array files that it names must lie in the same folder.
+        **parameters: Numbers, lists or expressions that replace entries of the file's
+            `[parameters]` table, before the entries after them are computed.
+
+    Returns:
+        The model, with the times of the file's `[run]` table as its default times.
+
+    Raises:
+        InputError: The file cannot be read, or an entry is wrong. The message names the entry.
+        LimitError: The file or its model is too large to read.
+    """
     file = Path(path)
     with located(str(file)):
         return parse_model(read_text(file), file.parent, parameters)
@@ -83,7 +97,7 @@ def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model
             hamiltonian = as_operator(hamiltonian) + coherent
         jumps = [*(jumps if isinstance(jumps, list) else [jumps]), *noise]
     observables = {n: scope.value(f"observables.{n}", v) for n, v in file.observables.items()}
-    # A saved model writes an observable that vanishes as 0, which is no slip.
+    # A saved model writes a vanishing observable as 0, which must not warn as a bare number does.
     observables |= {n: as_operator(0) for n, v in file.observables.items() if v == "0"}
     states = {n: scope.value(f"states.{n}", v) for n, v in file.states.items()}
     times = None if file.run.times is None else scope.value("times", file.run.times)
@@ -103,8 +117,8 @@ class _Scope:
     """The names defined so far."""
 
     def __init__(self, arrays: ArrayFiles) -> None:
-        self.budget = Budget()
-        self.names = vocabulary(self.budget, arrays.read)
+        self.meter = WorkMeter()
+        self.names = vocabulary(self.meter, arrays.read)
         self.built_in = set(self.names)
 
     def define(self, table: str, entries: Mapping[str, Any]) -> None:
@@ -122,7 +136,7 @@ class _Scope:
     def value(self, key: str, entry: Any) -> Any:
         with located(key):
             value = self.read(entry)
-            self.budget.weigh(value)
+            self.meter.weigh(value)
             return value
 
     def read(self, entry: Any, depth: int = 0) -> Any:
@@ -130,7 +144,7 @@ class _Scope:
         if isinstance(entry, np.ndarray | np.generic):
             entry = entry.tolist()
         if isinstance(entry, str):
-            return evaluate(plain(entry), self.names, self.budget)
+            return evaluate(plain(entry), self.names, self.meter)
         if isinstance(entry, list | tuple | range):
             return [self.read(item, depth + 1) for item in entry]
         if not isinstance(entry, int | float | complex):
@@ -143,7 +157,7 @@ class _Scope:
 
 
 def _spelling(name: str) -> str:
-    """As Python reads names, so that the micro sign and mu are one letter."""
+    """The name as Python normalises it, so that the micro sign and mu are one letter."""
     return unicodedata.normalize("NFKC", name)
 
 
@@ -156,6 +170,7 @@ def _changed(parameters: dict[str, Any], changes: Mapping[str, Any]) -> dict[str
 
 
 def checked_tables(tables: dict[str, Any]) -> _File:
+    """The tables of a model file, once its format, keys and kinds of value are seen to be right."""
     version = tables.get("format", FORMAT)
     if isinstance(version, int) and version != FORMAT:
         raise InputError(f"format: this qmr_qsim reads format {FORMAT}, not {version}. Upgrade it.")

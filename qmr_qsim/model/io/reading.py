@@ -64,7 +64,7 @@ def _encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeError:
-        # A wrong code page changes letters, never numbers, and changes each name everywhere.
+        # Guessing is safe: a wrong code page leaves numbers alone, and renames names consistently.
         greek_key = re.search(rb"(?m)^\s*\"?[\xc1-\xf9]+(_\w+|\d*)\"?\s*=", content)
         return "cp1253" if greek_key else "cp1252"
     return "utf-8-sig"
@@ -72,7 +72,7 @@ def _encoding(content: bytes) -> str:
 
 def parse_toml(text: str) -> dict[str, Any]:
     check_decimal_commas(plain(text))
-    with suppress(RecursionError, ValueError):  # as it is first, so that a title keeps its signs
+    with suppress(RecursionError, ValueError):  # unchanged first, to keep a title's signs
         return tomllib.loads(text)
     # TOML wants quotes around a key such as μ, which nobody expects.
     text = re.sub(
@@ -159,7 +159,7 @@ class ArrayFiles(ExitStack):
         raise InputError(f'name one array, as in "{name}:key". {suggestion(key, keys)}')
 
     def _checked(self, file: IO[bytes]) -> Any:
-        """Read the header first: a few bytes can claim any size."""
+        """The array in a file, after its header shows that it is not too large to load."""
         formats: Any = np.lib.format
         major, _ = formats.read_magic(file)
         header = formats.read_array_header_1_0 if major == 1 else formats.read_array_header_2_0

@@ -1,7 +1,5 @@
 """Write a model as a model file, with its matrices in an .npz file beside it."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import re
@@ -10,7 +8,7 @@ from collections.abc import Iterable
 from functools import cache
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -24,15 +22,29 @@ from ..operators.terms import Terms
 from ..states.parts import Density, Dicke, Gibbs, InitialState, Part
 from .reading import SPARSE_FIELDS
 
-if TYPE_CHECKING:
-    from ..model import Model
-
 _HEADER = f"# Written by {MARK}. Saving here again replaces this file, unless you delete this line."
 _WRITTEN_KETS = 32
 """A pure state with more amplitudes goes to the array file, where its sites allow."""
 
 
-def save(model: Model, path: Path) -> None:
+class Savable(Protocol):
+    """The parts of a `Model` that its file holds."""
+
+    title: str
+    dims: tuple[int, ...]
+    times: Array | None
+    observables: dict[str, Terms]
+    states: dict[str, InitialState]
+
+    @property
+    def hamiltonian(self) -> Terms: ...
+    @property
+    def jumps(self) -> tuple[Terms, ...]: ...
+    @property
+    def blocks(self) -> tuple[int, ...]: ...
+
+
+def save(model: Savable, path: Path) -> None:
     if path.suffix.lower() != ".toml" or "\\" in path.name:
         raise InputError(f"cannot save as {path}: give a file name that ends in .toml.")
     beside = path.with_suffix(".npz")
@@ -47,8 +59,8 @@ def save(model: Model, path: Path) -> None:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
     members = {f"{key}.npy": _npy(array) for key, array in writer.arrays.items()}
-    # Keys name their content, and the earlier model's stay until its file is replaced. So wherever
-    # this stops, the model file finds its own arrays.
+    # Each key is a digest of its array, and an earlier model's arrays stay until its .toml file is
+    # replaced. If saving is interrupted, whichever .toml file is there still finds its arrays.
     write_atomically(beside, _archive(earlier | members))
     write_atomically(path, text)
     if earlier.keys() - members.keys():
@@ -65,7 +77,7 @@ class _Writer:
         self.arrays: dict[str, Array] = {MARK: np.array(1)}
         self.stored = cache(lambda local: self.reference(local.matrix))
 
-    def model(self, model: Model) -> str:
+    def model(self, model: Savable) -> str:
         lines = [_HEADER, "format = 1", f"title = {_quoted(model.title)}", "", "[system]"]
         lines.append(f"dims = {list(map(int, model.dims))}")
         if len(model.blocks) > 1:

@@ -12,7 +12,7 @@ from .terms import Terms, bind
 _UNREMARKABLE = 1e-12
 """Double precision rarely leaves more. A larger defect may be a weak term with no adjoint."""
 _BESIDE_OFFSET = 1e-2
-"""An offset's rounding reaches every entry, but explains no more than this share of the rest."""
+"""The rounding of a large offset may excuse a defect of at most this share of the other terms."""
 
 
 def hermitian(operator: Operator, dims: tuple[int, ...], refusal: str) -> Terms:
@@ -23,7 +23,8 @@ def hermitian(operator: Operator, dims: tuple[int, ...], refusal: str) -> Terms:
     rounding = max(precisions, default=DOUBLE)
     forgiven = tolerance(rounding)
     offset, scale, defect = terms.asymmetry(forgiven)
-    # A matrix spreads its rounding over all sites. Named operators do not.
+    # Named operators carry no rounding, so a defect among them is compared with the terms on its
+    # own sites. It is then likely to be a weak term whose adjoint was forgotten.
     unmatched = defect and not precisions and defect > _UNREMARKABLE * _unmatched_scale(terms)
     if defect <= ROUNDING * scale and not unmatched:
         return terms
@@ -46,7 +47,7 @@ def _unmatched_scale(terms: Terms) -> float:
 
 
 def _hermitian_part(group: Terms) -> Operator:
-    """A lone matrix stays one term."""
+    """(A + A†)/2 for terms on the same sites. A single matrix stays a single term."""
     match list(group.products):
         case [((sites, _),)]:
             matrix = group.on(sites)

@@ -9,14 +9,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ... import limits
-from ...arrays import ROUNDING, Array, Matrix, Sparse, adjoint, csr, dense, largest
+from ...arrays import ROUNDING, Array, Matrix, Sparse, adjoint, csr, dense, groups, largest
 from ...errors import InputError, located
 from ..rounding import SINGLE, TINY, precision
 from .local import checked_array, describe
 from .symbolic import Operator, as_operator, pauli_operator
 
 LINDBLAD = 1e-12
-"""A defect this small beside the largest entry is rounding in how the user computed the matrix."""
+"""A defect below this share of the largest entry is rounding in the user's own computation."""
 
 Weights = list[tuple[int, complex]]
 """One jump, as the weights of some basis operators."""
@@ -25,12 +25,20 @@ Weights = list[tuple[int, complex]]
 def jumps_from_rates(rates: Any, operators: Iterable[Any]) -> list[Operator]:
     """Jumps for the dissipator Σ rates[j, k] (A_j ρ A_k† − ½{A_k† A_j, ρ}).
 
-    `rates` is a Hermitian matrix with no negative eigenvalue, or one rate for each operator.
-    Operators that no rate connects stay in separate jumps.
+    Args:
+        rates: A Hermitian matrix with no negative eigenvalue, or one rate for each operator.
+        operators: The operators A_j.
 
-    >>> import qmr_qsim as qq
-    >>> len(jumps_from_rates([[1, 1], [1, 1]], [qq.Sm(0), qq.Sm(1)]))
-    1
+    Returns:
+        Jump operators for a `Model`. Operators that no rate connects stay in separate jumps.
+
+    Raises:
+        InputError: The rates have the wrong shape, are not Hermitian, or are negative.
+
+    Examples:
+        >>> import qmr_qsim as qq
+        >>> len(jumps_from_rates([[1, 1], [1, 1]], [qq.Sm(0), qq.Sm(1)]))
+        1
     """
     with located("operators"):
         if not isinstance(operators, list | tuple | Iterator | np.ndarray):
@@ -53,7 +61,7 @@ def jumps_from_rates(rates: Any, operators: Iterable[Any]) -> list[Operator]:
         sites = [
             {s for p in operator.terms for places, _ in p for s in places} for operator in basis
         ]
-        jumps = rate_factors(table, sites, rounding, forgiven, noise=0, strength=lambda weights: 1)
+        jumps = rate_vectors(table, sites, rounding, forgiven, noise=0, strength=lambda weights: 1)
     return [sum((basis[k] * w for k, w in jump), start=Operator({})) for jump in jumps]
 
 
@@ -68,7 +76,7 @@ def pauli_lindblad_jumps(noise: Any) -> list[Operator]:
     return jumps or [pauli_operator([], noise.num_qubits)]
 
 
-def rate_factors(
+def rate_vectors(
     rates: Sparse,
     sites: Sequence[set[int]],
     rounding: float,
@@ -84,10 +92,9 @@ def rate_factors(
     """
     if not rates.nnz:
         return []
-    count, labels = connected_components(rates != 0, directed=False)
-    order = np.argsort(labels, kind="stable")
+    _, labels = connected_components(rates != 0, directed=False)
     jumps = []
-    for members in np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1]):
+    for members in groups(labels):
         limits.DENSE_LEVELS.check(len(members), "The rates connect too many operators.")
         block = dense(rates[members][:, members])
         block = (block + adjoint(block)) / 2
@@ -109,7 +116,10 @@ def rate_factors(
 
 
 def _graded(block: Array, rounding: float) -> Array:
-    """The vectors, with each operator judged by its own rate. Empty if that shows noise."""
+    """The vectors, from the matrix scaled to a unit diagonal, so that a weak rate is not lost.
+
+    There are none if the rates are alike, or if the scaled matrix has a negative eigenvalue.
+    """
     rates = block.diagonal().real
     if not 0 < rates.min() < sqrt(rounding) * rates.max():
         return block[:0]

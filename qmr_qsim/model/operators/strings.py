@@ -21,7 +21,7 @@ from .symbolic import collect
 
 String: TypeAlias = tuple[tuple[int, int], ...]
 Strings: TypeAlias = dict[String, complex]
-_Factor: TypeAlias = tuple[tuple[int, ...], Local]
+_PlacedMatrix: TypeAlias = tuple[tuple[int, ...], Local]
 
 
 def label_matrix(label: int, size: int) -> Matrix:
@@ -50,10 +50,10 @@ def by_large_site(
     return groups
 
 
-def expand(terms: Mapping[tuple[_Factor, ...], complex], dims: tuple[int, ...]) -> Strings:
-    placed: dict[_Factor, list[tuple[String, complex]]] = {}
+def expand(terms: Mapping[tuple[_PlacedMatrix, ...], complex], dims: tuple[int, ...]) -> Strings:
+    placed: dict[_PlacedMatrix, list[tuple[String, complex]]] = {}
 
-    def options(factor: _Factor) -> list[tuple[String, complex]]:
+    def options(factor: _PlacedMatrix) -> list[tuple[String, complex]]:
         if factor not in placed:
             sites, local = factor
             shape = tuple(dims[site] for site in sites)

@@ -13,22 +13,15 @@ import numpy as np
 from ... import limits
 from ...arrays import ROUNDING
 from ...errors import InputError
-from ..interop.foreign import (
-    Dims,
-    PauliTerm,
-    Restricted,
-    Reversed,
-    check_dims,
-    pauli_terms,
-    shown,
-    unwrapped,
-)
+from ...text import counted
+from ..dims import Dims, Restricted, Reversed, check_dims, shown
+from ..interop.foreign import PauliTerm, pauli_terms, unwrapped
 from ..rounding import DOUBLE
 from .local import Local, Symbol, checked_local, symbol_adjoint
 
-Factor: TypeAlias = tuple[tuple[int, ...], Symbol]
-"""Sites, and what acts on them. No sites means the whole system."""
-Product: TypeAlias = tuple[Factor, ...]
+PlacedSymbol: TypeAlias = tuple[tuple[int, ...], Symbol]
+"""The sites, and the symbol that acts on them. With no sites, it acts on the whole system."""
+Product: TypeAlias = tuple[PlacedSymbol, ...]
 Key = TypeVar("Key", bound=Hashable)
 
 _PAULI_PRODUCTS: dict[tuple[Symbol, Symbol], tuple[complex, str | None]] = {
@@ -123,8 +116,7 @@ class Operator:
         return result
 
     def __repr__(self) -> str:
-        count = len(self.terms)
-        return f"<Operator of {count} term{'' if count == 1 else 's'}>"
+        return f"<Operator of {counted(len(self.terms), 'term')}>"
 
 
 def _common_dims(first: Operator, second: Operator) -> Dims | None:
@@ -146,7 +138,7 @@ def collect(terms: Iterable[tuple[Key, complex]]) -> dict[Key, complex]:
         elif value:
             totals[key] = value
     for key, scale in scales.items():
-        # The key () is the identity: what is left of a large offset may well be meant.
+        # The key () is the identity. A small remainder of large offsets may be meant, so it stays.
         if abs(totals[key]) <= (2 * DOUBLE if key == () else ROUNDING) * scale < cmath.inf:
             del totals[key]
     return totals
@@ -156,7 +148,7 @@ def _multiply(left: Product, right: Product, value: complex) -> tuple[Product, c
     factors = left + right
     if not left or not right or any(len(sites) != 1 for sites, _ in factors):
         return factors, value
-    product: list[Factor] = []
+    product: list[PlacedSymbol] = []
     for sites, symbol in sorted(factors, key=lambda factor: factor[0]):
         rule = product and product[-1][0] == sites and _PAULI_PRODUCTS.get((product[-1][1], symbol))
         if rule:
@@ -178,7 +170,7 @@ def as_operator(value: Any) -> Operator:
 
 
 def _as_factor(value: Any) -> Operator:
-    """In a product, a comparison is a Kronecker delta."""
+    """A factor of a product, in which True and False count as 1 and 0, as in (i == j) * X(i)."""
     return as_operator(int(value) if isinstance(value, bool | np.bool_) else value)
 
 
@@ -189,72 +181,8 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
     return int(value)
 
 
-def _on_site(site: int, symbol: Symbol) -> Operator:
-    return Operator({(((whole_number(site, "a site"),), symbol),): 1})
-
-
-def X(site: int) -> Operator:
-    """Pauli X on a qubit."""
-    return _on_site(site, "X")
-
-
-def Y(site: int) -> Operator:
-    """Pauli Y on a qubit."""
-    return _on_site(site, "Y")
-
-
-def Z(site: int) -> Operator:
-    """Pauli Z on a qubit: Z|0⟩ = +|0⟩."""
-    return _on_site(site, "Z")
-
-
-def Sx(site: int) -> Operator:
-    """The x component of a site's spin (d − 1)/2. On a qubit, X/2."""
-    return _on_site(site, "Sx")
-
-
-def Sy(site: int) -> Operator:
-    """The y component of a site's spin (d − 1)/2. On a qubit, Y/2."""
-    return _on_site(site, "Sy")
-
-
-def Sz(site: int) -> Operator:
-    """The z component of a site's spin (d − 1)/2. Level 0 is the highest."""
-    return _on_site(site, "Sz")
-
-
-def Sp(site: int) -> Operator:
-    """Sx + i Sy, which moves toward level 0. On a qubit, |0⟩⟨1|."""
-    return _on_site(site, "Sp")
-
-
-def Sm(site: int) -> Operator:
-    """Sx − i Sy, which moves away from level 0. On a qubit, |1⟩⟨0|."""
-    return _on_site(site, "Sm")
-
-
-def destroy(site: int) -> Operator:
-    """Σ √n |n − 1⟩⟨n|."""
-    return _on_site(site, "destroy")
-
-
-def create(site: int) -> Operator:
-    """Σ √n |n⟩⟨n − 1|."""
-    return _on_site(site, "create")
-
-
-def num(site: int) -> Operator:
-    """Σ n |n⟩⟨n|."""
-    return _on_site(site, "num")
-
-
-def transition(site: int, i: int, j: int) -> Operator:
-    """|i⟩⟨j|."""
-    return _on_site(site, (whole_number(i, "a level"), whole_number(j, "a level")))
-
-
 def dag(operator: Any) -> Operator:
-    """The adjoint A†."""
+    """The adjoint A† of `operator`, which may also be a matrix or a QuTiP or Qiskit operator."""
     given = as_operator(operator)
     terms = {
         tuple((sites, symbol_adjoint(s)) for sites, s in reversed(product)): value.conjugate()
@@ -264,9 +192,16 @@ def dag(operator: Any) -> Operator:
 
 
 def matrix(rows: Any, *sites: int) -> Operator:
-    """A square matrix on `sites`, the first of them leftmost. With none, on the whole system.
+    """The operator that acts as a given square matrix on some sites.
 
-    Subsystem k of a QuTiP object, or qubit k of a Qiskit object, goes on the k-th of `sites`.
+    Args:
+        rows: The matrix, as nested lists or as an object of NumPy, SciPy, QuTiP or Qiskit.
+        *sites: The sites that it acts on, the first being its leftmost Kronecker factor. With
+            none, it acts on the whole system. Subsystem k of a QuTiP object, or qubit k of a
+            Qiskit object, goes on the k-th of these sites.
+
+    Returns:
+        An operator, which can be added to and multiplied with others.
     """
     places = tuple(whole_number(site, "a site") for site in sites)
     if len(set(places)) < len(places):
@@ -277,8 +212,8 @@ def matrix(rows: Any, *sites: int) -> Operator:
         if isinstance(dims, Restricted):
             raise InputError(dims.advice())
         raise InputError(
-            f"matrix() got an object with dims {shown(dims)}, so it needs {len(dims)} "
-            f"site{'s' * (len(dims) > 1)}, not {list(places)}."
+            f"matrix() got an object with dims {shown(dims)}, so it needs "
+            f"{counted(len(dims), 'site')}, not {list(places)}."
         )
     if paulis is None:
         local = array if isinstance(array, Local) else checked_local(array, dims)
@@ -303,5 +238,5 @@ def pauli_operator(terms: Iterable[PauliTerm], qubits: int = 0) -> Operator:
 
 @lru_cache(maxsize=8)
 def _qubits(count: int, *, lopsided: bool) -> Dims:
-    """Shared, since each of a model's many jumps carries it."""
+    """The dimensions of so many qubits. They are cached, since every jump carries a copy."""
     return Reversed((2,) * count) if lopsided else (2,) * count

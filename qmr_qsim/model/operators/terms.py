@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache, reduce
-from itertools import product as choices
+from collections.abc import Sequence
+from functools import cached_property
 from math import prod
-from typing import Any, TypeAlias, cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,30 +16,27 @@ from ...arrays import (
     Array,
     Matrix,
     Sparse,
-    cancelling_sum,
-    compact,
     csr,
     dense,
     largest,
-    split_offset,
 )
-from ...errors import InputError, located
-from ..interop.foreign import check_dims
+from ...errors import InputError
+from ..dims import check_dims
 from ..rounding import DOUBLE, tolerance
-from .local import SHARED_LEVELS, Local, Symbol, normalised, symbol_matrix
-from .strings import Strings, by_large_site, expand, label_matrix, labels_matrix, matrix_strings
-from .symbolic import Factor, Operator, Product, as_operator, collect, dag
-
-Term: TypeAlias = tuple[tuple[tuple[int, ...], Local], ...]
-"""Matrices on disjoint sites, in order of site."""
-
-
-_EXPANDED_OFFSETS = 8
-"""A product of more factors than this, each near the identity, is not multiplied out."""
+from .local import SHARED_LEVELS, Local
+from .strings import Strings, expand
+from .symbolic import Operator, Product, as_operator, collect, dag
+from .term import Term as Term
+from .term import bind_product, local_terms, offsets_apart, string_term, terms_matrix
+from .term import support as support
 
 
 class Terms(Operator):
-    """An operator of a model. `matrix()` and `sparse()` give it with site 0 leftmost."""
+    """An operator of a model: a sum of products of matrices on sites of known dimension.
+
+    Attributes:
+        dims: The number of levels of each of the model's sites.
+    """
 
     def __init__(self, terms: dict[Term, complex], dims: tuple[int, ...]) -> None:
         super().__init__(cast(dict[Product, complex], terms))
@@ -54,7 +50,7 @@ class Terms(Operator):
 
     @classmethod
     def of_strings(cls, strings: Strings, dims: tuple[int, ...]) -> Terms:
-        return cls(collect(_string_term(s, value, dims) for s, value in strings.items()), dims)
+        return cls(collect(string_term(s, value, dims) for s, value in strings.items()), dims)
 
     @cached_property
     def sites(self) -> tuple[int, ...]:
@@ -67,24 +63,17 @@ class Terms(Operator):
         return expand(self.products, self.dims)
 
     def sparse(self) -> Sparse:
+        """Its matrix on the whole system as a SciPy CSR array, with site 0 leftmost."""
         return csr(self.on(range(len(self.dims))))
 
     def matrix(self) -> Array:
+        """Its matrix on the whole system as a NumPy array, with site 0 leftmost."""
         limits.DENSE_LEVELS.check(prod(self.dims))
         return dense(self.on(range(len(self.dims)))).copy()
 
     def on(self, sites: Sequence[int]) -> Matrix:
         """Its matrix on `sites`, which must include those that it acts on."""
-        size = prod(self.dims[site] for site in sites)
-        limits.SPARSE_LEVELS.check(size)
-        if len(self.products) == 1:
-            ((term, value),) = self.products.items()
-            if len(term) == 1 and term[0][0] == tuple(sites):
-                return term[0][1].matrix if value == 1 else value * term[0][1].matrix
-        filled = (size * prod(m.entries.nnz / m.size for _, m in term) for term in self.products)
-        limits.SPARSE_ENTRIES.check(sum(filled))
-        parts = (_entries(term, value, sites, self.dims) for term, value in self.products.items())
-        return compact(cancelling_sum(parts, size))
+        return terms_matrix(self.products, sites, self.dims)
 
     def by_support(self) -> dict[tuple[int, ...], Terms]:
         """Its terms, grouped by the sites that they act on."""
@@ -94,13 +83,13 @@ class Terms(Operator):
         return {sites: Terms(terms, self.dims) for sites, terms in groups.items()}
 
     def without_offset(self) -> tuple[complex, Terms]:
-        """c and A − c·1, where no multiple of the identity dominates A − c·1.
+        """The number c and the operator A − c·1, which no multiple of the identity dominates.
 
-        That need not be traceless: terms that hide no offset stay as they are.
+        A − c·1 need not be traceless, since terms that hide no large offset are left unchanged.
         """
         pieces = []
         for sites, group in self.by_support().items():
-            terms = [p for pair in group.products.items() for p in _offsets_apart(*pair)]
+            terms = [p for pair in group.products.items() for p in offsets_apart(*pair)]
             local: dict[Term, complex] = {
                 t: v for t, v in collect(terms).items() if len(t) == 1 and t[0][0] == sites
             }
@@ -110,7 +99,7 @@ class Terms(Operator):
                 whole = Local(Terms(local, self.dims).on(sites))
                 if whole.offset:
                     terms = [pair for pair in terms if pair[0] not in local]
-                    terms += _offsets_apart(((sites, whole),), 1)
+                    terms += offsets_apart(((sites, whole),), 1)
             pieces += terms
         rest = collect(pieces)
         offset = complex(rest.pop((), 0))
@@ -121,9 +110,9 @@ class Terms(Operator):
         return defect <= tolerance(DOUBLE) * scale
 
     def asymmetry(self, forgiven: float) -> tuple[float, float, float]:
-        """The sizes of its offset, of the rest, and of A − A†.
+        """The sizes of its offset c, of A − c·1, and of A − A†.
 
-        The last may be overstated while it is within `forgiven` of the second.
+        The third may be an overestimate when it is below `forgiven` times the second.
         """
         offset, varying = self.without_offset()
         if len(self.dims) == 1:
@@ -143,14 +132,11 @@ class Terms(Operator):
         return np.asarray(self.matrix(), dtype=dtype)
 
 
-def support(term: Term) -> tuple[int, ...]:
-    return tuple(sorted(site for sites, _ in term for site in sites))
-
-
 def _size(terms: Terms, negligible: float) -> float:
     """The largest entry or string of an operator whose terms may cancel."""
     dims, factors = terms.dims, [factor for term in terms.products for factor in term]
-    # Large matrices never cancel as terms, and have too many strings. Try them site by site.
+    # Terms with large matrices are never merged, and their expansion in strings is too long.
+    # So first see whether the terms on each set of sites cancel as matrices.
     if any(local.size > SHARED_LEVELS for _, local in factors):
         groups = terms.by_support()
         if all(limits.SPARSE_LEVELS.allows(prod(dims[k] for k in sites)) for sites in groups):
@@ -164,151 +150,20 @@ def _size(terms: Terms, negligible: float) -> float:
     return max(map(abs, terms.strings.values()), default=0.0)
 
 
-def _offsets_apart(term: Term, value: complex) -> list[tuple[Term, complex]]:
-    """The term multiplied out, with each factor that an offset dominates written as c + A."""
-    if not 0 < sum(bool(local.offset) for _, local in term) <= _EXPANDED_OFFSETS:
-        return [(term, value)]
-    options: list[list[tuple[Term, complex]]] = []
-    for sites, local in term:
-        offset, rest = split_offset(local.matrix)
-        scale, varying = normalised(rest) if offset else (1, local)
-        options.append([((), offset)] if offset else [])
-        if varying is not None and largest(rest):
-            options[-1].append((((sites, varying),), scale))
-    return [
-        (sum((factor for factor, _ in choice), ()), value * prod(scale for _, scale in choice))
-        for choice in choices(*options)
-    ]
-
-
 def bind(value: Any, dims: tuple[int, ...], *, split: bool = True) -> Terms:
-    """Give an operator its sites' dimensions.
+    """The operator `value` on sites of dimensions `dims`.
 
-    With `split`, find offsets and local terms in matrices.
+    With `split`, each matrix is taken apart into its offset and its local terms.
     """
     if isinstance(value, Terms) and value.dims == dims:
         return value
     operator = as_operator(value)
     check_dims(operator.carried, dims)
-    pairs = (_bind_product(p, c, dims) for p, c in operator.terms.items())
+    pairs = (bind_product(p, c, dims) for p, c in operator.terms.items())
     if split:
-        pairs = (piece for pair in pairs for piece in _offsets_apart(*pair))
-        pairs = (piece for pair in pairs for piece in _local_terms(*pair, dims))
+        pairs = (piece for pair in pairs for piece in offsets_apart(*pair))
+        pairs = (piece for pair in pairs for piece in local_terms(*pair, dims))
     terms = collect(pairs)
     if not all(map(cmath.isfinite, terms.values())):
         raise InputError("a coefficient is infinite or undefined (NaN).")
     return Terms(terms, dims)
-
-
-def _bind_product(product: Product, value: complex, dims: tuple[int, ...]) -> tuple[Term, complex]:
-    factors = []
-    for sites, word in _words(product, dims).items():
-        try:
-            scale, local = _word_matrix(word, prod(dims[site] for site in sites))
-        except InputError:
-            with located(f"site{'s' * (len(sites) > 1)} {', '.join(map(str, sites))}"):
-                raise
-        value *= scale
-        if local is not None:
-            factors.append((sites, local))
-    return tuple(sorted(factors, key=lambda factor: factor[0])), value
-
-
-def _words(product: Product, dims: tuple[int, ...]) -> dict[tuple[int, ...], tuple[Symbol, ...]]:
-    """The factors in order, on disjoint sets of sites."""
-    factors = [(sites or tuple(range(len(dims))), symbol) for sites, symbol in product]
-    words: dict[tuple[int, ...], tuple[Symbol, ...]] = {}
-    for sites, symbol in factors:
-        words[sites] = (*words.get(sites, ()), symbol)
-    touched = [site for sites in words for site in sites]
-    if max(touched, default=0) >= len(dims):
-        raise InputError(f"there is no site {max(touched)}: sites run from 0 to {len(dims) - 1}.")
-    for sites, symbol in factors:
-        if isinstance(symbol, Local):
-            check_dims(symbol.dims, [dims[site] for site in sites])
-    if len(set(touched)) == len(touched):
-        return words
-    union = tuple(sorted(set(touched)))
-    return {union: tuple(_widened(factor, union, dims) for factor in factors)}
-
-
-def _widened(factor: Factor, sites: tuple[int, ...], dims: tuple[int, ...]) -> Local:
-    term, value = _bind_product((factor,), 1, dims)
-    return Local(Terms({term: value}, dims).on(sites))
-
-
-def _word_matrix(word: tuple[Symbol, ...], size: int) -> tuple[complex, Local | None]:
-    # The cache must not keep users' large matrices alive.
-    return (_small_word if size <= 256 else _small_word.__wrapped__)(word, size)
-
-
-@lru_cache(maxsize=1024)
-def _small_word(word: tuple[Symbol, ...], size: int) -> tuple[complex, Local | None]:
-    return normalised(reduce(_times, (compact(symbol_matrix(symbol, size)) for symbol in word)))
-
-
-def _times(left: Matrix, right: Matrix) -> Matrix:
-    if sparse.issparse(left) and sparse.issparse(right):
-        widest = int(np.diff(right.indptr).max())
-        limits.SPARSE_ENTRIES.check(min(left.nnz * widest, left.shape[0] ** 2))
-    return left @ right
-
-
-def _local_terms(
-    term: Term, value: complex, dims: tuple[int, ...]
-) -> Iterable[tuple[Term, complex]]:
-    """A matrix on several sites as the local terms that it is the sum of, if there are few."""
-    if len(term) != 1 or len(term[0][0]) == 1:
-        return [(term, value)]
-    ((sites, local),) = term
-    filled = np.count_nonzero(local.entries.data)
-    if filled > local.size * max(64, len(sites) ** 2):
-        return [(term, value)]
-    strings = matrix_strings(local, sites, dims)
-    groups = by_large_site(strings, dims)
-    if len(groups) > 16 * len(sites) ** 2 and max(map(len, strings)) == len(sites):
-        return [(term, value)]
-    found = []
-    for (site, others), weights in groups.items():
-        factors, scale = _string_term(others, value, dims)
-        if site is None:
-            found.append((factors, scale * weights[0]))
-        else:
-            large = ((site,), Local(labels_matrix(weights, dims[site])))
-            found.append((tuple(sorted([*factors, large], key=lambda factor: factor[0])), scale))
-    return found
-
-
-def _string_term(
-    string: tuple[tuple[int, int], ...], value: complex, dims: tuple[int, ...]
-) -> tuple[Term, complex]:
-    factors = []
-    for site, label in string:
-        scale, local = _label_local(label, dims[site])
-        value *= scale
-        factors.append(((site,), cast(Local, local)))
-    return tuple(factors), value
-
-
-@lru_cache(maxsize=4096)
-def _label_local(label: int, size: int) -> tuple[complex, Local | None]:
-    return normalised(label_matrix(label, size))
-
-
-def _entries(term: Term, value: complex, sites: Sequence[int], dims: tuple[int, ...]) -> Sparse:
-    strides, size = {}, 1
-    for site in reversed(sites):
-        strides[site], size = size, size * dims[site]
-
-    def offsets(group: Iterable[int]) -> Array:
-        steps: Iterator[Array] = (strides[site] * np.arange(dims[site]) for site in group)
-        return reduce(lambda a, b: np.add.outer(a, b).ravel(), steps, np.zeros(1, dtype=int))
-
-    rows = columns = offsets(sorted(set(sites).difference(support(term))))
-    values = np.full(len(rows), value, dtype=complex)
-    for group, local in term:
-        places, entries = offsets(group), local.entries
-        rows = np.add.outer(places[entries.row], rows).ravel()
-        columns = np.add.outer(places[entries.col], columns).ravel()
-        values = np.multiply.outer(entries.data, values).ravel()
-    return sparse.coo_array((values, (rows, columns)), shape=(size, size))

@@ -13,13 +13,14 @@ from scipy import sparse
 
 from ... import limits
 from ...arrays import Array, Matrix, Sparse, csr, dense, identity
+from ...text import counted
 from ..operators.terms import Terms
 from .symbolic import State
 
 
 @dataclass(frozen=True, eq=False)
 class Amplitudes:
-    """A pure state, from the sites' levels to an amplitude."""
+    """A pure state, as the amplitude of each tuple of the sites' levels."""
 
     sites: range
     amplitudes: dict[tuple[int, ...], complex]
@@ -27,7 +28,7 @@ class Amplitudes:
 
 @dataclass(frozen=True, eq=False)
 class Dicke:
-    """A symmetric pure state of qubits, from the number in level 1 to an amplitude."""
+    """A symmetric pure state of qubits, as the amplitude for each number of them in level 1."""
 
     sites: range
     weights: dict[int, complex]
@@ -64,7 +65,7 @@ Branch: TypeAlias = tuple[float, tuple[Part, ...]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InitialState(State):
-    """A state of a model. `matrix()` and `sparse()` give its density matrix, site 0 leftmost."""
+    """An initial state of a model: a mixture of products of states on runs of sites."""
 
     branches: tuple[Branch, ...]
     dims: tuple[int, ...]
@@ -75,6 +76,7 @@ class InitialState(State):
         return cls(((1.0, (Density(range(1), matrix),)),), (matrix.shape[0],))
 
     def sparse(self) -> Sparse:
+        """Its density matrix as a SciPy CSR array, with site 0 leftmost."""
         limits.SPARSE_LEVELS.check(prod(self.dims))
         total = 0
         for weight, parts in self.branches:
@@ -84,6 +86,7 @@ class InitialState(State):
         return csr(total)
 
     def matrix(self) -> Array:
+        """Its density matrix as a NumPy array, with site 0 leftmost."""
         limits.DENSE_LEVELS.check(prod(self.dims))
         return dense(self.sparse())
 
@@ -91,7 +94,7 @@ class InitialState(State):
         return np.asarray(self.matrix(), dtype=dtype)
 
     def __repr__(self) -> str:
-        return f"<State of {len(self.dims)} site{'' if len(self.dims) == 1 else 's'}>"
+        return f"<State of {counted(len(self.dims), 'site')}>"
 
 
 def part_matrix(part: Part, dims: tuple[int, ...]) -> Matrix:

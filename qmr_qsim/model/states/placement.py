@@ -10,7 +10,7 @@ import numpy as np
 from ... import limits
 from ...arrays import Array, Matrix, compact, dense, identity
 from ...errors import InputError
-from ..interop.foreign import Dims, check_dims
+from ..dims import Dims, check_dims
 from ..operators.hermitian import hermitian
 from ..operators.symbolic import Operator, collect
 from ..operators.terms import bind

@@ -17,13 +17,14 @@ from ...arrays import (
     csr,
     dense,
     frobenius,
+    groups,
     identity,
     largest,
 )
 from ..rounding import check_defect, check_total, precision
 
 _PRODUCT = 1e-13
-"""A state this close to a product, beside its own norm, is one up to rounding."""
+"""A state that differs from a product by this share of its norm is a product up to rounding."""
 
 
 def factorised(
@@ -75,12 +76,11 @@ def positive(factor: Matrix) -> Matrix:
     matrix = compact((matrix + adjoint(matrix)) / 2)
     _, labels = connected_components(csr(matrix) != 0, directed=False)
     counts = np.bincount(labels)
-    order, ends = np.argsort(labels, kind="stable"), np.cumsum(counts)
     limits.DENSE_LEVELS.check(counts.max(), "Give a pure state as a vector.")
     lowest = matrix.diagonal().real.min()
     negative = csr(sparse.diags_array(np.minimum(matrix.diagonal().real, 0) * (counts[labels] < 2)))
-    for label in np.flatnonzero(counts > 1):
-        levels = order[ends[label] - counts[label] : ends[label]]
+    (coupled,) = np.nonzero(counts[labels] > 1)
+    for levels in (coupled[group] for group in groups(labels[coupled])):
         block = dense(matrix[levels][:, levels])
         if np.linalg.eigvalsh(block)[0] < -ROUNDING:
             values, vectors = np.linalg.eigh(block)

@@ -11,7 +11,8 @@ from typing import Any, cast
 from ... import limits
 from ...arrays import Matrix, dense
 from ...errors import InputError
-from ..interop.foreign import Dims, is_function, kind, unwrapped
+from ..dims import Dims
+from ..interop.foreign import is_function, kind, unwrapped
 from ..operators.local import Local, checked_array, describe
 from ..operators.symbolic import Operator, as_operator, whole_number
 from ..rounding import check_total
@@ -142,26 +143,42 @@ def _operator_state(operator: Operator) -> State:
 
 
 def ket(levels: Iterable[int]) -> State:
-    """The basis state with each site, from left to right, in its level."""
+    """The basis state |l₀ l₁ …⟩.
+
+    Args:
+        levels: The level of each site, from left to right, counted from 0.
+
+    Returns:
+        A pure state. Pure states add with complex weights, and the model normalises the sum.
+    """
     if not isinstance(levels, Iterable) or isinstance(levels, str):
         raise InputError(f"ket() takes a list such as [0, 1], but got {describe(levels)}.")
     return Ket(tuple(whole_number(level, "a level") for level in levels))
 
 
 def dicke(n: int, k: int) -> State:
-    """The equal superposition of all ways to put k of n qubits in level 1."""
+    """The Dicke state: the equal superposition of all ways to put `k` of `n` qubits in level 1."""
     if whole_number(k, "dicke()'s k") > _site_count(n):
         raise InputError(f"dicke(n, k) needs k ≤ n, but got n = {n} and k = {k}.")
     return DickeKet(int(n), int(k))
 
 
 def mixed(n: int) -> State:
-    """The maximally mixed state of n sites."""
+    """The maximally mixed state of `n` sites, which is the identity divided by its trace."""
     return Mixed(_site_count(n))
 
 
 def thermal(hamiltonian: Any, beta: float, n: int) -> State:
-    """exp(−βH)/Z on n sites. H uses the model's site numbers; a matrix acts on those n sites."""
+    """The thermal state exp(−βH)/Z.
+
+    Args:
+        hamiltonian: H, written with the model's site numbers. A bare matrix acts on the n sites.
+        beta: The inverse temperature β.
+        n: The number of sites that the state covers.
+
+    Returns:
+        A mixed state of n sites.
+    """
     if not isinstance(beta, Real) or not math.isfinite(beta):
         raise InputError(f"thermal()'s beta must be a finite real number, not {describe(beta)}.")
     own_sites = kind(hamiltonian) in _PAULI_KINDS
@@ -169,7 +186,14 @@ def thermal(hamiltonian: Any, beta: float, n: int) -> State:
 
 
 def mixture(branches: Iterable[tuple[float, Any]]) -> State:
-    """Σ p ρ, from pairs (p, state) whose probabilities add to 1."""
+    """The statistical mixture Σ p ρ.
+
+    Args:
+        branches: Pairs (p, state) of states on the same sites, whose probabilities add to 1.
+
+    Returns:
+        A mixed state of those sites.
+    """
     pairs = list(branches) if isinstance(branches, Iterable) else []
     if not pairs or not all(isinstance(p, tuple | list) and len(p) == 2 for p in pairs):
         raise InputError("mixture() takes a list of pairs: mixture([(0.3, a), (0.7, b)]).")
@@ -181,7 +205,14 @@ def mixture(branches: Iterable[tuple[float, Any]]) -> State:
 
 
 def tensor(*parts: Any) -> State:
-    """States side by side, taking the sites from left to right."""
+    """The tensor product of states.
+
+    Args:
+        *parts: States, vectors or density matrices, which take the sites from left to right.
+
+    Returns:
+        A state of all their sites.
+    """
     listed = parts[0] if len(parts) == 1 and isinstance(parts[0], list | tuple) else ()
     if listed and not any(isinstance(part, Number | list | tuple) for part in listed):
         parts = tuple(listed)

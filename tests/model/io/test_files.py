@@ -21,7 +21,7 @@ from tests.model.oracle import (
     unit_vector,
 )
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 CLEAN = """\
 title = "Qubit pair"   # a comment
 [parameters]

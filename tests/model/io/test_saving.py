@@ -17,7 +17,7 @@ from tests.model.oracle import (
     unit_vector,
 )
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
+EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.toml"))
 
 
 def reloaded(model, path):
