@@ -5,6 +5,8 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import qmr_qsim as qq
+from qmr_qsim.reduction.parts import Parts
+from qmr_qsim.reduction.step import Context
 from tests import oracles
 
 CODE_I = {"Delta": 1, "gamma_0": 0, "kappa_x": 1, "kappa_y": 1}
@@ -12,6 +14,12 @@ CODE_IV = {"gamma_1": 1, "gamma_2": 1, "kappa_x": 1, "kappa_y": 1}
 
 
 load = oracles.example
+
+
+def step_by(reduction_pass, model, *sides):
+    """What one pass finds on its own."""
+    context = Context(sides or reduction_pass.sides, np.random.default_rng(0), Parts(model))
+    return reduction_pass.attempt(model, context)
 
 
 def changed(model, **parts):

@@ -16,12 +16,12 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, mini
 from ..arrays import Array, adjoint
 
 FLOORS = (1e-3, 1e-6, 1e-10)
-"""Strong evidence is used first, as a cut on evidence ε leaves errors of rounding/ε in the basis.
+"""Large entries are used first, since a split by entries of size ε leaves errors of rounding/ε.
 
 What is below the last floor counts as rounding. The matrices have norms of about 1.
 """
 
-_Turns = dict[int, tuple[Array, Array]]
+_Rotations = dict[int, tuple[Array, Array]]
 """For some groups, a change of basis and the places at which to cut it."""
 
 EIGH_CUBES = 10
@@ -30,12 +30,12 @@ _PER_ENTRY, _PER_GROUP = 100, 2e5
 """What each round spends besides products, in multiplications."""
 
 
-class OverBudget(Exception):
-    """Evidence that fades gradually is cut a little at a time, which has taken too long."""
+class OutOfWork(Exception):
+    """A decomposition has used up its `WorkLimit`, as happens when couplings fade gradually."""
 
 
 @dataclass
-class Budget:
+class WorkLimit:
     """The multiplications that are left for decompositions."""
 
     left: float = np.inf
@@ -43,7 +43,7 @@ class Budget:
     def spend(self, work: float) -> None:
         self.left -= work
         if self.left < 0:
-            raise OverBudget
+            raise OutOfWork
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +55,19 @@ class Isotypic:
 
 
 def isotypic_parts(
-    samples: Array, rng: np.random.Generator, budget: Budget
+    samples: Array, rng: np.random.Generator, limit: WorkLimit
 ) -> tuple[list[Isotypic], float]:
     """The parts, and the floor of the weakest evidence that shaped them."""
     if samples.shape[1] == 1:
         return [Isotypic(np.ones((1, 1, 1), dtype=complex), samples)], FLOORS[0]
-    frame = _Frame(samples, rng, budget)
+    frame = _GroupedBasis(samples, rng, limit)
     weakest, shape = FLOORS[0], None
     for floor in FLOORS:
         while True:
-            while frame.turn(frame.uneven_groups(floor)):
+            while frame.rotate(frame.uneven_groups(floor)):
                 pass
             components, uneven_links = frame.align(floor)
-            if not frame.turn(uneven_links or frame.twists(components, floor)):
+            if not frame.rotate(uneven_links or frame.twists(components, floor)):
                 break
         if shape != (shape := (len(frame.edges), len(components))):
             weakest = floor
@@ -76,10 +76,10 @@ def isotypic_parts(
     return [frame.part(component) for component in components], weakest
 
 
-class _Frame:
-    def __init__(self, samples: Array, rng: np.random.Generator, budget: Budget) -> None:
+class _GroupedBasis:
+    def __init__(self, samples: Array, rng: np.random.Generator, limit: WorkLimit) -> None:
         self.samples = samples.astype(complex)
-        self.rng, self.budget = rng, budget
+        self.rng, self.limit = rng, limit
         self.rows = np.eye(samples.shape[1], dtype=complex)
         """The adjoint of the basis."""
         self.edges = np.array([0, samples.shape[1]])
@@ -87,41 +87,41 @@ class _Frame:
     def group(self, index: int) -> slice:
         return slice(self.edges[index], self.edges[index + 1])
 
-    def turn(self, turns: _Turns) -> bool:
-        sizes = np.array([len(unitary) for unitary, _ in turns.values()], dtype=float)
-        self.budget.spend(
+    def rotate(self, rotations: _Rotations) -> bool:
+        sizes = np.array([len(unitary) for unitary, _ in rotations.values()], dtype=float)
+        self.limit.spend(
             self.samples.size * (_PER_ENTRY + sizes @ sizes / len(self.rows))
             + EIGH_CUBES * (sizes**3).sum()
             + _PER_GROUP * len(self.edges)
         )
-        if not turns:
+        if not rotations:
             return False
-        changes = [(self.group(g), adjoint(unitary)) for g, (unitary, _) in turns.items()]
+        changes = [(self.group(g), adjoint(unitary)) for g, (unitary, _) in rotations.items()]
         for group, change in changes:
             self.rows[group] = change @ self.rows[group] if len(self.edges) > 2 else change
             self.samples[:, group] = change @ self.samples[:, group]
         self.samples = np.ascontiguousarray(self.samples.conj().transpose(0, 2, 1))
         for group, change in changes:
             self.samples[:, group] = change @ self.samples[:, group]
-        cuts = [self.edges[g] + places for g, (_, places) in turns.items()]
+        cuts = [self.edges[g] + places for g, (_, places) in rotations.items()]
         self.edges = np.unique(np.concatenate([self.edges, *cuts]))
         return True
 
-    def uneven_groups(self, floor: float) -> _Turns:
+    def uneven_groups(self, floor: float) -> _Rotations:
         sizes = np.diff(self.edges)
         if sizes.max() == 1:
             return {}
         linear, left, right = np.tensordot(self._weights(3, len(self.samples)), self.samples, 1)
         left = left * np.repeat(np.exp(2j * np.pi * self.rng.random(len(sizes))), sizes)
-        turns: _Turns = {}
+        rotations: _Rotations = {}
         for index in np.flatnonzero(sizes > 1).tolist():
             group = self.group(index)
             product = left[group] @ adjoint(right[group]) / len(self.samples)
-            if turn := _eigenspaces(linear[group, group] + product + adjoint(product), floor):
-                turns[index] = turn
-        return turns
+            if rotation := _eigenspaces(linear[group, group] + product + adjoint(product), floor):
+                rotations[index] = rotation
+        return rotations
 
-    def align(self, floor: float) -> tuple[list[Array], _Turns]:
+    def align(self, floor: float) -> tuple[list[Array], _Rotations]:
         """Connect the groups, and match their bases along the strongest links.
 
         A link that is no multiple of a unitary splits its groups instead.
@@ -133,8 +133,8 @@ class _Frame:
         graph = sparse.csr_array(np.where(strength > floor, strength, 0))
         count, labels = connected_components(graph, directed=False)
         components = [np.flatnonzero(labels == label) for label in range(count)]
-        turns: _Turns = {}
-        uneven: _Turns = {}
+        rotations: _Rotations = {}
+        uneven: _Rotations = {}
         for component in components:
             if len(component) == 1 or sizes[component].max() == 1:
                 continue
@@ -153,24 +153,24 @@ class _Frame:
                     uneven |= {g: (sides[g], _gaps(-padded[g])) for g in sides}
                 if uneven:
                     continue
-                earlier = turns[parent][0] if parent in turns else np.eye(len(link))
-                turns[child] = adjoint(left @ right) @ earlier, np.zeros(0, dtype=int)
+                earlier = rotations[parent][0] if parent in rotations else np.eye(len(link))
+                rotations[child] = adjoint(left @ right) @ earlier, np.zeros(0, dtype=int)
         if not uneven:
-            self.turn(turns)
+            self.rotate(rotations)
         return components, uneven
 
-    def twists(self, components: list[Array], floor: float) -> _Turns:
+    def twists(self, components: list[Array], floor: float) -> _Rotations:
         """Aligned groups must also agree around every loop of links."""
-        turns: _Turns = {}
+        rotations: _Rotations = {}
         for component in components:
             if self.edges[component[0] + 1] - self.edges[component[0]] > 1:
                 cells = self._cells(component)
                 shape = (len(cells), len(component), len(component))
                 weights = np.exp(2j * np.pi * self.rng.random(shape)) / np.sqrt(len(component))
                 probe = np.einsum("sab,saibj->ij", weights, cells)
-                if turn := _eigenspaces(probe + adjoint(probe), floor):
-                    turns |= dict.fromkeys(component.tolist(), turn)
-        return turns
+                if rotation := _eigenspaces(probe + adjoint(probe), floor):
+                    rotations |= dict.fromkeys(component.tolist(), rotation)
+        return rotations
 
     def part(self, component: Array) -> Isotypic:
         cells = self._cells(component)

@@ -42,11 +42,11 @@ def bits(mask: int) -> Iterator[int]:
 
 
 def multiply(factors: Iterable[Pauli]) -> tuple[complex, Pauli]:
-    x = z = turns = 0
+    x = z = power = 0
     for factor in factors:
-        turns += (factor.x & factor.z).bit_count() + 2 * (z & factor.x).bit_count()
+        power += (factor.x & factor.z).bit_count() + 2 * (z & factor.x).bit_count()
         x, z = x ^ factor.x, z ^ factor.z
-    return (1, 1j, -1, -1j)[(turns - (x & z).bit_count()) % 4], Pauli(x, z)
+    return (1, 1j, -1, -1j)[(power - (x & z).bit_count()) % 4], Pauli(x, z)
 
 
 class Group:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array, Matrix, adjoint
-from .irreducible import FLOORS, Budget, Isotypic, isotypic_parts
+from .irreducible import FLOORS, Isotypic, WorkLimit, isotypic_parts
 
 _EMPTY = 1e-13
 """States this small on a subspace, beside their size on its block, are rounding there."""
@@ -84,8 +84,8 @@ class Algebra:
 
     def rotated(self, unitaries: Sequence[Array]) -> Algebra:
         """The same algebra with another basis in each block."""
-        turned = [replace(c, basis=c.basis @ unitaries[c.block]) for c in self.copies]
-        return Algebra(self.ambient, turned)
+        rotated = [replace(c, basis=c.basis @ unitaries[c.block]) for c in self.copies]
+        return Algebra(self.ambient, rotated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,21 +100,21 @@ def decompose(
     rng: np.random.Generator,
     *,
     distorted: bool = False,
-    budget: Budget | None = None,
+    limit: WorkLimit | None = None,
 ) -> tuple[Algebra, bool]:
     """The algebra that Hermitian matrices of norm about 1 generate, and whether that was clear.
 
     With `distorted`, the matrices are states and their derivatives. Subspaces on which they
     vanish are left out, and blocks on which they are proportional merge, giving τ.
     """
-    budget = budget or Budget()
+    limit = limit or WorkLimit()
     members, clear, faintest = [], True, 1.0
     for ambient, blocks in enumerate(zip(*samples, strict=True)):
         stack = np.array(blocks)
         unit = float(np.linalg.norm(stack, axis=(1, 2)).max()) if distorted else 1.0
         if unit < _UNDERFLOW:
             continue
-        parts, floor = isotypic_parts(stack / unit, rng, budget)
+        parts, floor = isotypic_parts(stack / unit, rng, limit)
         clear &= floor > FLOORS[-1]
         for part in parts:
             scale = float(np.linalg.norm(part.contents)) if distorted else 1.0
@@ -124,7 +124,7 @@ def decompose(
                 members.append(_Member(ambient, unit_part, scale * unit))
     copies, classes = [], []
     for alike in _alike(members, FLOORS[-1], rng):
-        sorted_out, floor = _equivalent(alike, rng, budget)
+        sorted_out, floor = _equivalent(alike, rng, limit)
         classes += sorted_out
         clear &= floor > FLOORS[-1]
     if (blur := _EMPTY / faintest) > FLOORS[-1]:
@@ -164,7 +164,7 @@ def _alike(members: list[_Member], gap: float, rng: np.random.Generator) -> list
 
 
 def _equivalent(
-    members: list[_Member], rng: np.random.Generator, budget: Budget
+    members: list[_Member], rng: np.random.Generator, limit: WorkLimit
 ) -> tuple[list[list[_Member]], float]:
     """Sort members into classes that are equal up to a unitary, and apply those unitaries.
 
@@ -174,7 +174,7 @@ def _equivalent(
     if size == 1 or len(members) == 1:
         return [members], FLOORS[0]
     stacks = zip(*(member.part.contents for member in members), strict=True)
-    parts, floor = isotypic_parts(np.array([block_diag(*stack) for stack in stacks]), rng, budget)
+    parts, floor = isotypic_parts(np.array([block_diag(*stack) for stack in stacks]), rng, limit)
     if any(part.basis.shape[2] != size for part in parts):
         return [[member] for member in members], floor
     classes = []

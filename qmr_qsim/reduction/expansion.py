@@ -1,6 +1,6 @@
 """A generator as strings of one-site basis matrices, the same however sums were written."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,17 +9,21 @@ from scipy import sparse
 
 from ..arrays import Sparse
 from ..model.model import Model
-from ..model.operators.strings import Strings
+from ..model.operators.strings import String, Strings
 from ..model.operators.symbolic import dag
 from ..model.operators.terms import Terms, bind
+from .step import SPARSE_MATRIX_LEVELS
 from .tidy import independent_rows
 
 Key = TypeVar("Key", bound=Hashable)
 
+_WIDEST_TERM = 64
+"""A matrix on several sites with more levels than this has too many strings."""
+
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """No jump has a part along the identity: that is the same as a term in the Hamiltonian."""
+    """The Hamiltonian and the jumps as strings. A jump's constant term is moved into the former."""
 
     hamiltonian: Strings
     jumps: list[Strings]
@@ -38,6 +42,25 @@ class Expansion:
             hamiltonian = model.hamiltonian
         strings = bind(hamiltonian, model.dims).strings
         return cls({string: value for string, value in strings.items() if string}, jumps)
+
+
+def is_expandable(model: Model) -> bool:
+    """Whether a model has several sites, and its strings are cheaper than its sparse matrices."""
+    operators = (model.hamiltonian, *model.jumps, *model.observables.values())
+    widest = max((m.size for o in operators for t in o.products for s, m in t if s[1:]), default=0)
+    return len(model.dims) > 1 and (widest <= _WIDEST_TERM or model.levels > SPARSE_MATRIX_LEVELS)
+
+
+def rate_entries(
+    jumps: Sequence[Strings], floor: float
+) -> Iterator[tuple[String, String, complex]]:
+    """The entries of Σ |L⟩⟨L| over strings that exceed `floor`, relative to its diagonal."""
+    coefficients, strings = table(jumps)
+    rates = sparse.coo_array(coefficients.T @ coefficients.conj())
+    sizes = np.sqrt(rates.diagonal().real) if strings else np.zeros(0)
+    kept = np.abs(rates.data) > floor * sizes[rates.row] * sizes[rates.col]
+    for a, b, value in zip(rates.row[kept], rates.col[kept], rates.data[kept], strict=True):
+        yield strings[a], strings[b], complex(value)
 
 
 def table(rows: Sequence[Mapping[Key, complex]]) -> tuple[Sparse, list[Key]]:

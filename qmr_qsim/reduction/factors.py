@@ -1,15 +1,16 @@
-"""Initial states as products of the smallest factors that are plain to see."""
+"""Initial states as products of the smallest factors that show without a decomposition."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from math import prod
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Array, Matrix, csr
+from ..arrays import Array, Matrix, Sparse, csr, identity
 from ..model.states.parts import Amplitudes, Dicke, Gibbs, Part, part_matrix
 
 
@@ -50,10 +51,11 @@ class Listed:
         return matrix
 
 
-Factor: TypeAlias = Listed | Dicke | Gibbs
+LocalState: TypeAlias = Listed | Dicke | Gibbs
+"""One tensor factor of an initial state."""
 
 
-def factors(parts: Iterable[Part], dims: tuple[int, ...]) -> Iterator[Factor]:
+def factors(parts: Iterable[Part], dims: tuple[int, ...]) -> Iterator[LocalState]:
     for part in parts:
         if isinstance(part, Dicke) and set(part.weights) in ({0}, {len(part.sites)}):
             part = Amplitudes(part.sites, {(min(1, *part.weights),) * len(part.sites): 1})
@@ -69,7 +71,7 @@ def factors(parts: Iterable[Part], dims: tuple[int, ...]) -> Iterator[Factor]:
             yield Listed(sites, whole.levels[:, ~fixed], whole.values)
 
 
-def listed(factor: Factor | Part, dims: tuple[int, ...]) -> Listed:
+def listed(factor: LocalState | Part, dims: tuple[int, ...]) -> Listed:
     if isinstance(factor, Listed):
         return factor
     sites = tuple(factor.sites)
@@ -80,3 +82,10 @@ def listed(factor: Factor | Part, dims: tuple[int, ...]) -> Listed:
     used = np.unique(np.concatenate([*matrix.nonzero(), np.zeros(int(not matrix.nnz), int)]))
     levels = np.transpose(np.unravel_index(used, [dims[site] for site in sites]))
     return Listed(sites, levels, matrix[used][:, used])
+
+
+def kron(matrices: Sequence[Sparse]) -> Sparse:
+    """The Kronecker product, refused before it is built if it would be too large."""
+    limits.SPARSE_LEVELS.check(prod(matrix.shape[0] for matrix in matrices))
+    limits.SPARSE_ENTRIES.check(prod(matrix.nnz for matrix in matrices))
+    return csr(reduce(lambda a, b: sparse.kron(a, b, "csr"), matrices, identity(1)))

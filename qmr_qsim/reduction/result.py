@@ -27,24 +27,28 @@ _REBUILT = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction:
-    """`model` has the observable and state names of `full`, and the same expectation values."""
+    """A smaller model with the same expectation values, and the maps between the two models.
+
+    R takes a full state to a reduced one, and J takes a reduced state to a full one.
+
+    Attributes:
+        full: The model that was reduced.
+        steps: What each pass found, in order.
+        doubts: The reasons why the result may be larger than minimal. It is exact either way.
+    """
 
     full: Model
     steps: tuple[Step, ...]
     doubts: tuple[str, ...] = ()
-    """Why the result may be larger than minimal. It is exact either way."""
-
-    @property
-    def _steps(self) -> tuple[Step, ...]:
-        return self.steps
 
     @property
     def model(self) -> Model:
+        """The reduced model, whose observables and states have the same names as in `full`."""
         return self.steps[-1].model if self.steps else self.full
 
     @property
     def blocks(self) -> list[int]:
-        """Block sizes, largest first."""
+        """The sizes of the reduced model's diagonal blocks, largest first."""
         return sorted(self.model.blocks, reverse=True)
 
     @cached_property
@@ -58,6 +62,7 @@ class Reduction:
 
     @property
     def algebra_dimension(self) -> int:
+        """The sum of the squared block sizes, which is the number of entries of a reduced state."""
         return algebra_dimension(self.model)
 
     @property
@@ -67,24 +72,36 @@ class Reduction:
 
     @property
     def leak(self) -> float:
-        """The measured rate at which the dynamics part. Times a time, it estimates the error."""
+        """The measured rate at which the two models drift apart. The error is about leak × time."""
         return self.model.leak - self.full.leak
 
     @property
     def passes(self) -> list[str]:
-        """What each pass did, in order."""
+        """One line of text for each step, in order, that says what its pass found."""
         return [f"{step.name}, by {step.by}: {step.found}" for step in self.steps]
 
     def reduce(self, matrix: Any) -> Array:
-        """R: a density matrix of the full model, or any matrix by linearity, to the reduced one."""
+        """Apply R, which takes a state of the full model to the reduced model.
+
+        Args:
+            matrix: A density matrix of the full model. R is linear, so any matrix is accepted.
+
+        Returns:
+            The dense matrix on the levels of the reduced model.
+        """
         matrix = _sized(matrix, self.full)
         part = Density(range(len(self.full.dims)), matrix)
         return self._reduced(InitialState(((1.0, (part,)),), self.full.dims)).matrix()
 
     def inject(self, matrix: Any) -> Array:
-        """J: a reduced density matrix to a full one, with R(J(x)) = x.
+        """Apply J, which takes a reduced state x to a full one with R(J(x)) = x.
 
-        It is the true state only where `full_state` says so.
+        Args:
+            matrix: A density matrix of the reduced model. Entries outside its blocks are ignored.
+
+        Returns:
+            A dense matrix on the full levels. It need not be the state of the full model at that
+            time: `full_state` gives that, where it can be known.
         """
         limits.DENSE_LEVELS.check(self.full.levels)
         labels = np.repeat(np.arange(len(self.model.blocks)), self.model.blocks)
@@ -94,7 +111,17 @@ class Reduction:
         return dense(matrix)
 
     def full_state(self, matrix: Any) -> Array:
-        """The full ρ(t), from a reduced state on one of the trajectories."""
+        """The state ρ(t) of the full model, rebuilt from that of the reduced model.
+
+        Args:
+            matrix: A reduced density matrix that has evolved from one of the initial states.
+
+        Returns:
+            The dense density matrix of the full model at the same time.
+
+        Raises:
+            InputError: The reduction dropped a part of the state that the observables cannot see.
+        """
         if not self._keeps_states:
             raise InputError(
                 "this reduction drops what the observables cannot see, so the full state cannot "
@@ -103,7 +130,17 @@ class Reduction:
         return self.inject(matrix)
 
     def with_states(self, states: Mapping[str, Any]) -> Model:
-        """The reduced model with new initial states, given as states of the full model."""
+        """The reduced model with other initial states.
+
+        Args:
+            states: States of the full model, by name, in any form that `Model` accepts.
+
+        Returns:
+            A copy of `model` that starts from the reductions of these states.
+
+        Raises:
+            InputError: The reduction used its own initial states, so it holds for no others.
+        """
         if any(step.by != "observables" for step in self.steps):
             raise InputError(
                 "this reduction holds only for its own initial states. "
@@ -150,16 +187,14 @@ def simpler_stages(reduction: Reduction) -> list[Model]:
     """
     steps = reduction.steps
     on_sites = [k for k, step in enumerate(steps) if len(step.model.dims) > 1]
-    before_cut = [
-        k - 1 for k, s in enumerate(steps) if s.name in ("sectors", "algebra", "subspace")
-    ]
-    before_change = [k - 1 for k, step in enumerate(steps) if step.name in ("algebra", "subspace")]
+    before_cut = [k - 1 for k, step in enumerate(steps) if step.origin.cuts_blocks]
+    before_change = [k - 1 for k, step in enumerate(steps) if step.origin.changes_basis]
     chosen = sorted({*on_sites[-1:], *before_cut[:1], *before_change[:1]}, reverse=True)
     return [steps[k].model for k in chosen if 0 <= k < len(steps) - 1]
 
 
 def block_summary(blocks: list[int]) -> str:
-    """Such as "5 + 4 + 1" or "8 x 1"."""
+    """Block sizes as short text, such as "5 + 4 + 1" or "8 x 1"."""
     sizes, counts = np.unique(np.array(blocks, dtype=object), return_counts=True)
     parts = []
     for size, count in zip(sizes[::-1], counts[::-1], strict=True):

@@ -1,20 +1,16 @@
 """Put matrices together as a model on blocks, with few jump operators."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import ROUNDING, Array, Matrix, Sparse, csr
+from ..arrays import ROUNDING, Array, Matrix, Sparse, groups
 from ..dynamics.liouvillian import Liouvillian
-from ..dynamics.solver import groups
 from ..model.model import Model, block_model
-from ..model.states.parts import InitialState
-from .step import Step
 
 FAINT = 1e-8
 """A jump this small beside another adds a rate below the other's rounding."""
@@ -32,7 +28,10 @@ def tidy_model(
     observables: Mapping[str, Matrix],
     states: Mapping[str, Matrix],
 ) -> Model:
-    """Drop all that lies outside the blocks. Each part of a jump between two blocks acts alone."""
+    """A model on blocks, in which each piece of a jump between two blocks is a jump of its own.
+
+    Entries of the other matrices that lie outside the blocks are dropped.
+    """
     labels = np.repeat(np.arange(len(sizes)), sizes)
     generator = Liouvillian(sizes, pinched(hamiltonian, labels), shared_jumps(jumps, labels))
     kinds = ({name: pinched(m, labels) for name, m in k.items()} for k in (observables, states))
@@ -40,57 +39,11 @@ def tidy_model(
 
 
 def pinched(matrix: Matrix, labels: Array) -> Sparse:
+    """The entries whose row and column have the same label."""
     entries = sparse.coo_array(matrix)
     kept = (labels[entries.row] == labels[entries.col]) & (entries.data != 0)
     places = entries.row[kept], entries.col[kept]
     return sparse.csr_array((entries.data[kept], places), shape=entries.shape, dtype=complex)
-
-
-def selection(model: Model, blocks: list[Array], name: str, by: str, found: str) -> Step:
-    """The step that keeps some levels, in new blocks, each from within an old one."""
-    blocks = sorted(blocks, key=len, reverse=True)
-    levels, sizes = np.concatenate(blocks), [len(block) for block in blocks]
-    labels = np.repeat(np.arange(len(sizes)), sizes)
-    picker = sparse.eye_array(model.levels, format="csr")[levels]
-
-    def picked(value: InitialState | Matrix) -> Sparse:
-        return value.sparse()[levels][:, levels]
-
-    reduced = mapped_model(model, sizes, picked, picked)
-    old = np.repeat(np.arange(len(model.blocks)), model.blocks)
-    return Step(
-        name,
-        by,
-        found,
-        reduced,
-        [{int(old[block[0]]): 1} for block in blocks],
-        partial(_picked_state, levels, labels),
-        partial(_spread, picker),
-    )
-
-
-def _picked_state(levels: Array, labels: Array, state: InitialState) -> InitialState:
-    return InitialState.of_matrix(pinched(state.sparse()[levels][:, levels], labels))
-
-
-def _spread(picker: Sparse, matrix: Matrix) -> Sparse:
-    return picker.T @ csr(matrix) @ picker
-
-
-def mapped_model(
-    model: Model,
-    sizes: Sequence[int],
-    operator: Callable[[Matrix], Matrix],
-    state: Callable[[InitialState], Matrix],
-) -> Model:
-    return tidy_model(
-        model,
-        sizes,
-        operator(model.hamiltonian),
-        [operator(jump) for jump in model.jumps],
-        {name: operator(observable) for name, observable in model.observables.items()},
-        {name: state(value) for name, value in model.states.items()},
-    )
 
 
 def fewest_rows(rows: Array, floor: float, *, unmix: bool = False) -> Array:
@@ -143,7 +96,7 @@ def independent_rows(rows: Sparse, *, unmix: bool = False) -> Sparse:
 
 
 def shared_jumps(jumps: Sequence[Matrix], labels: Array, *, unmix: bool = False) -> list[Sparse]:
-    """Pieces with different sources and different targets can share one jump operator."""
+    """Cut jumps into pieces between blocks, and add up pieces that share no source or target."""
     size, blocks = len(labels), int(labels[-1]) + 1
     parts = [sparse.coo_array(jump) for jump in jumps]
     table = [(p.data, p.row, p.col, np.full(p.nnz, k)) for k, p in enumerate(parts)]

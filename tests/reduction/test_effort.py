@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 import qmr_qsim as qq
-from qmr_qsim.dynamics.liouvillian import Liouvillian
-from qmr_qsim.reduction.expansion import Expansion
 from qmr_qsim.reduction.passes.numerical import algebra as numerical
 from qmr_qsim.reduction.passes.numerical import subspace
-from qmr_qsim.reduction.passes.permutation.total_spins import permutation
-from qmr_qsim.reduction.passes.sectors import sectors
-from qmr_qsim.reduction.passes.support.excitations import excitations
+from qmr_qsim.reduction.passes.permutation.total_spins import PERMUTATION
+from qmr_qsim.reduction.passes.sectors import SECTORS
+from qmr_qsim.reduction.passes.support.excitations import EXCITATIONS
+from tests.builders import step_by
 from tests.oracles import (
     TIMES,
     assert_same_dynamics,
@@ -53,20 +52,20 @@ def test_a_slow_term_that_leaves_the_support_enlarges_it():
     flip = qq.X(0) + qq.X(1) + 0.7 * qq.Z(0) * qq.Z(1)
     for slow, levels in ((0, 3), (1e-12, 4)):
         model = qq.Model(flip + slow * qq.Y(0), [qq.Sm(0) + qq.Sm(1)], {}, {"s": qq.ket([0, 0])})
-        step = subspace.subspace(model, Liouvillian.of(model), np.random.default_rng(0))
+        step = step_by(subspace.SUBSPACE, model)
         assert (step.model if step else model).levels == levels
 
 
 @pytest.mark.parametrize(
-    ("module", "budget", "by", "doubt"),
+    ("module", "work", "by", "doubt"),
     [
         (numerical, 1e3, "observables", "too large to search"),
         (numerical, 3e6, "observables", "too small to tell"),
         (subspace, 1e3, "states", "span at least"),
     ],
 )
-def test_a_search_that_is_given_up_says_so(monkeypatch, module, budget, by, doubt):
-    monkeypatch.setattr(module, "_BUDGET", budget)
+def test_a_search_that_is_given_up_says_so(monkeypatch, module, work, by, doubt):
+    monkeypatch.setattr(module, "_WORK", work)
     monkeypatch.setattr(numerical, "_PER_BLOCK", 0)
     reduction = qq.reduce(example("xxz_chain", N=7), by)
     assert doubt in reduction.doubts[0]
@@ -101,8 +100,8 @@ def test_pumping_and_decay_together_keep_the_sectors_of_a_laser():
         return qq.Model(coupling + qq.dag(coupling), jumps, *outputs, [2] * n + [3])
 
     assert_same_dynamics(qq.reduce(laser(3)))
-    model = permutation(laser(64), Expansion.of(laser(64)), ["observables"]).model
-    assert max(sectors(model, Liouvillian.of(model), "observables").model.blocks) == 3
+    model = step_by(PERMUTATION, laser(64), "observables").model
+    assert max(step_by(SECTORS, model, "observables").model.blocks) == 3
 
 
 def test_depolarising_noise_keeps_the_magnetisation_sectors():
@@ -112,7 +111,7 @@ def test_depolarising_noise_keeps_the_magnetisation_sectors():
         model = qq.Model(
             chain.hamiltonian, [*jumps, extra * qq.X(0)], chain.observables, chain.states
         )
-        step = sectors(model, Liouvillian.of(model), "observables")
+        step = step_by(SECTORS, model, "observables")
         assert list(step.model.blocks) == blocks
         assert_same_dynamics(qq.Reduction(model, (step,)))
 
@@ -125,7 +124,7 @@ def test_dephasing_of_a_long_chain_stays_sparse():
     hamiltonian = moves + qq.dag(moves) + sum(f * qq.Z(k) for k, f in enumerate(fields))
     jumps = [(0.3j if k % 2 else 0.4) * qq.Z(k) for k in range(n)]
     model = qq.Model(hamiltonian, jumps, {"z": qq.Z(1)}, {"s": qq.ket([1] + [0] * (n - 1))})
-    reduction = qq.Reduction(model, (excitations(model),))
+    reduction = qq.Reduction(model, (step_by(EXCITATIONS, model),))
     assert [jump.sparse().nnz for jump in reduction.model.jumps] == [1] * n
     flips = [np.diag(1 - 2 * row) for row in np.eye(n)]
     small = qq.Model(

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qmr_qsim as qq
-from qmr_qsim.reduction.expansion import Expansion
-from qmr_qsim.reduction.passes.permutation.total_spins import permutation
+from qmr_qsim.reduction.passes.permutation.total_spins import PERMUTATION
 from qmr_qsim.reduction.step import StandAside
+from tests.builders import step_by
 from tests.oracles import assert_same_dynamics, pass_names, seeded, solved_values
 from tests.reduction.symmetric import LAYOUTS, Symmetric, exchange
 
@@ -18,7 +18,7 @@ SHORT = (0.0, 0.4)
 
 
 def permuted(model, by):
-    return qq.Reduction(model, (permutation(model, Expansion.of(model), [by]),))
+    return qq.Reduction(model, (step_by(PERMUTATION, model, by),))
 
 
 def spin_blocks(maker):
@@ -96,7 +96,7 @@ def test_lopsided_states_and_observables_make_it_stand_aside():
     states = {"s": qq.tensor(qq.ket([0, 1]), qq.mixed(1))}
     model = qq.Model(maker.hamiltonian("products"), [], {"z": qq.Z(0) + 2 * qq.Z(1)}, states)
     with pytest.raises(StandAside, match="swapping sites"):
-        permutation(model, Expansion.of(model), ["observables", "states"])
+        step_by(PERMUTATION, model)
 
 
 @pytest.mark.parametrize("layout", ["oaaaa", "ababa", "aqaa"])

@@ -100,13 +100,14 @@ def test_the_full_state_comes_back_where_nothing_was_dropped():
 def test_trivial_parts(by, dims, moving):
     hamiltonian = {"offsets": 2.5, "hamiltonian": qq.Sy(0)}.get(moving, 0)
     jumps = {"offsets": [0.5j + 0 * qq.Sz(0)], "jump": [qq.Sm(0)]}.get(moving, [])
-    for observable in (0, 3, qq.Sz(0)):
+    for constant in (0, 3, None):
+        observable = qq.Sz(0) if constant is None else constant * qq.dag(1)
         for state in (qq.mixed(len(dims)), qq.ket([0] * len(dims))):
             model = qq.Model(hamiltonian, jumps, {"o": observable}, {"s": state}, dims)
             reduction = qq.reduce(model, by)
             assert_same_dynamics(reduction)
             assert reduction.minimal
-            if isinstance(observable, int) and by != "states":
+            if constant is not None and by != "states":
                 assert reduction.blocks == [1]
             if moving in ("nothing", "offsets") and by != "observables":
                 assert reduction.blocks == [1]

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qmr_qsim as qq
-from qmr_qsim.reduction.expansion import Expansion
-from qmr_qsim.reduction.passes.pauli.frame import Reach, pauli_frame
-from qmr_qsim.reduction.passes.spectators import spectators
-from qmr_qsim.reduction.passes.support.excitations import excitations
+from qmr_qsim.reduction.passes.pauli.frame import PAULI_GROUP
+from qmr_qsim.reduction.passes.spectators import SPECTATORS
+from qmr_qsim.reduction.passes.support.excitations import EXCITATIONS
+from tests.builders import step_by
 from tests.oracles import (
     assert_same_dynamics,
     density,
@@ -46,7 +46,7 @@ def pauli_model(rng, n=4):
 
 
 def framed(model):
-    step = pauli_frame(Reach.of(model, Expansion.of(model)), cautious=False)
+    step = step_by(PAULI_GROUP, model)
     return qq.Reduction(model, (step,) if step else ())
 
 
@@ -102,19 +102,22 @@ def hopping_model(rng, dims, extra=0):
 @given(seed=SEEDS, dims=st.permutations([2, 2, 2, 3]))
 def test_few_excitations(seed, dims):
     model = hopping_model(np.random.default_rng(seed), dims)
-    reduction = qq.Reduction(model, (excitations(model),))
+    reduction = qq.Reduction(model, (step_by(EXCITATIONS, model),))
     assert reduction.blocks == [12]
     assert_same_dynamics(reduction, SHORT)
     state = model.states["pure"].matrix()
     assert reduction.inject(reduction.reduce(state)) == pytest.approx(state)
-    assert excitations(hopping_model(np.random.default_rng(seed), dims, 1e-9 * qq.Sx(2))) is None
+    assert (
+        step_by(EXCITATIONS, hopping_model(np.random.default_rng(seed), dims, 1e-9 * qq.Sx(2)))
+        is None
+    )
 
 
 def test_the_support_follows_the_decay_term_as_well():
     """L†L moves the excitation to a site that neither H nor L leads to."""
     jump = qq.destroy(0) + 0.5j * qq.destroy(1)
     model = qq.Model(0, [jump], {"n": qq.num(1)}, {"s": qq.ket([1, 0, 0])}, [2, 2, 2])
-    reduction = qq.Reduction(model, (excitations(model),))
+    reduction = qq.Reduction(model, (step_by(EXCITATIONS, model),))
     assert reduction.blocks == [3]
     assert_same_dynamics(reduction)
 
@@ -127,7 +130,7 @@ def test_spectators_are_traced_out_of_every_kind_of_state(layout):
     states = maker.states() | {"apart": qq.thermal(hamiltonian, 0.9, len(layout))}
     jumps = [qq.Sm(2) + 0.3j * qq.Sz(0), qq.Sp(1)]
     model = qq.Model(hamiltonian, jumps, {"y": qq.Sy(0)}, states, maker.dims)
-    reduction = qq.Reduction(model, (spectators(model),))
+    reduction = qq.Reduction(model, (step_by(SPECTATORS, model),))
     assert reduction.model.dims == (maker.dims[0], maker.dims[2])
     assert_same_dynamics(reduction, SHORT)
     state = density(rng, reduction.model.levels)
@@ -135,7 +138,7 @@ def test_spectators_are_traced_out_of_every_kind_of_state(layout):
     linked = qq.Model(
         hamiltonian + 1e-9 * qq.Sz(2) * qq.Sz(3), jumps, {"y": qq.Sy(0)}, {}, maker.dims
     )
-    assert spectators(linked) is None or len(layout) == 5
+    assert step_by(SPECTATORS, linked) is None or len(layout) == 5
 
 
 def test_many_qudit_spectators_need_no_matrix():

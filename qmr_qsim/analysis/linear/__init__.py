@@ -1,0 +1,1 @@
+"""The smallest linear model with the same outputs, its check, and a bound on its dimension."""

@@ -17,7 +17,6 @@ _WORK = 7.5e10
 """Multiplications for one basis: a minute or so, and enough for the largest dense linear model."""
 _EXACT_ENTRIES = 300_000
 """Larger generators take longer to build than a proof is worth."""
-_NUMERICAL_PASSES = ("algebra", "subspace")
 
 
 def largest_basis(length: int) -> int:
@@ -30,7 +29,7 @@ def exact_systems(reduction: Reduction, by: str) -> Iterator[System]:
     """The models before any pass that rests on a tolerance, smallest first."""
     models = [reduction.full]
     for step in reduction.steps:
-        if step.leak or step.name in _NUMERICAL_PASSES:
+        if step.leak or step.origin.changes_basis:
             break
         models.append(step.model)
     for model in reversed(models):

@@ -13,7 +13,7 @@ ACCURACY = 1e-8
 _DRIFT = 1e-14
 """What rounding adds to that for each period of the fastest motion."""
 _FAR = 1e6
-"""In fastest periods. Dropping a faint mode shifts the others' rates, which shows only late."""
+"""The longest time, in fastest periods. Rates that a dropped mode has shifted show only late."""
 _FAR_SIZE = 1500
 """Larger systems take too long to follow so far."""
 _CHECKED_STATES = 3
@@ -44,7 +44,7 @@ def reproduces(system: System, basis: Array, matrix: Array, by: str) -> bool:
 
 
 def _horizons(system: System) -> list[float]:
-    """Some fastest periods, the slowest jump's life, the model's last time, and a far one."""
+    """The times to check: a short one, the slowest decay time, the model's last, and a long one."""
     fastest, model = system.norm or 1, system.model
     longer = [3 / (slowest_rate(model) or fastest / 300)]
     longer += [] if model.times is None else [float(model.times.max())]

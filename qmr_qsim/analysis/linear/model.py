@@ -34,23 +34,39 @@ _SPECTRAL = 1500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearModel:
-    """dx/dt = F x with x(0) = x0[state]. Row k of C x is the value of `observables[k]`."""
+    """The linear system dx/dt = F x, whose outputs y = C x are a model's expectation values.
+
+    Attributes:
+        F: The real square matrix that generates the motion.
+        C: The real matrix whose row k gives the value of `observables[k]`.
+        x0: The initial vector for each of the model's states, by name.
+        observables: The names of the outputs, in the order of the rows of `C`.
+        proved: Whether an exact rank over a prime field rules out any smaller linear model. If
+            not, the evidence for that is numerical.
+    """
 
     F: Array
     C: Array
     x0: dict[str, Array]
     observables: tuple[str, ...]
     proved: bool
-    """Whether a rank over a prime field rules out any smaller model. If not, that is numerical."""
     _times: Array | None = None
     _leak: float = 0.0
 
     @property
     def dimension(self) -> int:
+        """The number of coordinates in x."""
         return len(self.F)
 
     def simulate(self, times: Iterable[float] | None = None) -> Series:
-        """C e^(Ft) x0 for each state, by default at the times of the model that it came from."""
+        """The outputs C e^(Ft) x0 for each initial state.
+
+        Args:
+            times: The times to evaluate. The default is those of the model that it came from.
+
+        Returns:
+            A series with the `times`, and with `expectations[state][observable]` at those times.
+        """
         if not self.x0:
             raise InputError(
                 "states: the model has no initial state, so there is nothing to evolve."
@@ -73,8 +89,17 @@ class LinearModel:
 def linear_model(model: Model, by: str = "both") -> LinearModel:
     """The smallest real (F, C, x₀) with tr(O ρ(t)) = C e^(Ft) x₀. It need not be a quantum model.
 
-    `by="observables"` spans the evolved observables, `by="states"` the evolved states, and
-    `by="both"` keeps only what is both reached and seen.
+    Args:
+        model: The model whose expectation values are to be reproduced.
+        by: "observables" spans the evolved observables, and "states" the evolved states. "both"
+            keeps only what the states reach and the observables see.
+
+    Returns:
+        The linear model, checked against the dynamics that it was cut from.
+
+    Raises:
+        LimitError: The linear model would have too many dimensions.
+        AccuracyError: No candidate passed that check.
 
     >>> import qmr_qsim as qq
     >>> qq.linear_model(qq.load("examples/xxz_chain.toml", N=4), by="observables")

@@ -89,8 +89,8 @@ def _least_seen(matrix: Array, seeds: Array, value: complex) -> tuple[Array, Arr
     width = 2 if abs(value.imag) > _UNSEEN else 1
     shifted = matrix - (value if width == 2 else value.real) * np.eye(len(matrix))
     mode = np.linalg.svd(np.vstack([shifted, seeds]), full_matrices=False)[2][-1]
-    turn = np.linalg.qr(np.transpose([mode.real, mode.imag][:width]), mode="complete")[0]
-    return turn[:, :width], turn[:, width:]
+    rotation = np.linalg.qr(np.transpose([mode.real, mode.imag][:width]), mode="complete")[0]
+    return rotation[:, :width], rotation[:, width:]
 
 
 class _Schur:
@@ -135,15 +135,15 @@ class _Schur:
         seen = krylov_rows(block, self.seeds @ self.vectors[:, part], faint, len(block))
         if seen is None or not 0 < (unseen := len(block) - len(seen)) <= spare:
             return
-        turn = np.linalg.qr(seen.T, mode="complete")[0][:, ::-1].copy()
+        rotation = np.linalg.qr(seen.T, mode="complete")[0][:, ::-1].copy()
         halves, forms = (slice(0, unseen), slice(unseen, len(block))), []
         for half in halves:
-            form, inner = schur(turn[:, half].T @ block @ turn[:, half])
-            turn[:, half] = turn[:, half] @ inner
+            form, inner = schur(rotation[:, half].T @ block @ rotation[:, half])
+            rotation[:, half] = rotation[:, half] @ inner
             forms.append(form)
-        self.vectors[:, part] = self.vectors[:, part] @ turn
-        self.triangle[:, part] = self.triangle[:, part] @ turn
-        self.triangle[part] = turn.T @ self.triangle[part]
+        self.vectors[:, part] = self.vectors[:, part] @ rotation
+        self.triangle[:, part] = self.triangle[:, part] @ rotation
+        self.triangle[part] = rotation.T @ self.triangle[part]
         block[unseen:, :unseen] = 0
         for half, form in zip(halves, forms, strict=True):
             block[half, half] = form

@@ -9,15 +9,17 @@ from scipy import sparse
 
 from ... import limits
 from ...algebra.paulis import Pauli, multiply
-from ...arrays import Array, Sparse, dense
+from ...arrays import Array, Sparse
 from ...dynamics.liouvillian import Liouvillian
 from ...dynamics.offsets import term_sizes
 from ...dynamics.solver import reachable
 from ...errors import LimitError
 from ...model.model import Model
 from ...model.operators.symbolic import collect
-from ...model.states.parts import Amplitudes, Dicke, InitialState, Part, part_matrix
+from ...model.states.parts import InitialState
 from ...reduction.expansion import Expansion, table
+from ...reduction.factors import listed
+from ...reduction.passes.pauli.states import PauliMeans
 
 _STRING_WORK = 4e6
 """Products of strings that are tried, in a few seconds, before the search is given up."""
@@ -121,37 +123,14 @@ def _derivative(
 
 
 def _means(strings: list[Pauli], state: InitialState) -> Array:
-    branches = (
-        weight * prod((_part_means(strings, part) for part in parts), start=np.ones(len(strings)))
-        for weight, parts in state.branches
-    )
-    return np.asarray(sum(branches))
-
-
-def _part_means(strings: list[Pauli], part: Part) -> Array:
-    """tr(ρP) = i^(number of Y) Σ ρ[b, b XOR x] (−1)^(z·b), with b numbered as the strings' bits."""
-    start, count = part.sites.start, len(part.sites)
-    if isinstance(part, Amplitudes | Dicke):
-        ket = {sum(b << k for k, b in enumerate(key)): v for key, v in part.amplitudes.items()}
-        levels = list(ket)
-
-        def entry(row: int, column: int) -> complex:
-            return ket[row] * ket.get(column, 0j).conjugate()
-    else:
-        limits.DENSE_LEVELS.check(2**count)
-        tensor = dense(part_matrix(part, (2,) * part.sites.stop)).reshape((2,) * 2 * count)
-        square, levels = tensor.T.reshape(2**count, -1).T, list(range(2**count))
-
-        def entry(row: int, column: int) -> complex:
-            return complex(square[row, column])
-
-    mask = (1 << count) - 1
-    local = [(pauli.x >> start & mask, pauli.z >> start & mask) for pauli in strings]
-    if len(set(local)) * len(levels) > 10 * _STRING_WORK:
-        raise LimitError("a state has too many amplitudes to take the means of the strings.")
-    means = {
-        (x, z): 1j ** ((x & z).bit_count() % 4)
-        * sum(entry(b, b ^ x) * (-1) ** (z & b).bit_count() for b in levels)
-        for x, z in set(local)
-    }
-    return np.array([means[key].real for key in local])
+    total = np.zeros(len(strings))
+    for weight, parts in state.branches:
+        means = [PauliMeans(listed(part, state.dims), state.dims) for part in parts]
+        for mean in means:
+            distinct = {(pauli.x & mean.mask, pauli.z & mean.mask) for pauli in strings}
+            if len(distinct) * len(mean.listed.levels) > 10 * _STRING_WORK:
+                raise LimitError(
+                    "a state has too many amplitudes to take the means of the strings."
+                )
+        total += [weight * prod(mean.of(pauli).real for mean in means) for pauli in strings]
+    return total

@@ -1,0 +1,1 @@
+"""Test a user's symmetries, reduce by them, and explain which ones a reduction rests on."""

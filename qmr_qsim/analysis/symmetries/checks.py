@@ -76,8 +76,8 @@ def _keeps_rates(jumps: Array, moved: Array, allowed: Array, action: Action) -> 
     outside = np.linalg.norm(moved - moved @ adjoint(span) @ span, axis=1)
     if (outside > 10 * blur * allowed).any():
         return False
-    _, values, turn = np.linalg.svd(jumps @ adjoint(span), full_matrices=False)
-    old, change = (rows @ adjoint(turn @ span) for rows in (jumps, moved))
+    _, values, rotation = np.linalg.svd(jumps @ adjoint(span), full_matrices=False)
+    old, change = (rows @ adjoint(rotation @ span) for rows in (jumps, moved))
     difference = adjoint(old) @ change + adjoint(change) @ old
     if action.unitary:
         difference += adjoint(change) @ change

@@ -32,15 +32,20 @@ _LISTED = 8
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
+    """Why a model reduces. Printing it gives a few lines of plain text.
+
+    Attributes:
+        blocks: The sizes of the reduced model's blocks, largest first.
+        multiplicities: How many copies of each block the full space holds.
+        kind: "strong", "weak", "observable-dependent", "invariant subspace" or "none". It is the
+            weakest kind among the passes, up to the first later pass that rests on a subspace.
+        flows: A pair (source, target) of places in `blocks` wherever a jump carries weight.
+    """
+
     blocks: list[int]
     multiplicities: list[int]
     kind: str
-    """"strong", "weak", "observable-dependent", "invariant subspace" or "none".
-
-    It is the weakest kind among the passes before any later one that rests on a subspace.
-    """
     flows: list[tuple[int, int]]
-    """(source, target) for each two of `blocks` between which a jump carries weight."""
     _passes: list[str]
     _covered: int
 
@@ -68,7 +73,13 @@ class Explanation:
 
 
 def explain(reduction: Reduction) -> Explanation:
-    """What makes a reduction possible. Print the result for a few lines of plain text.
+    """The kind of symmetry that a reduction rests on, and how weight flows between its blocks.
+
+    Args:
+        reduction: The result of `reduce` or `reduce_by_symmetries`.
+
+    Returns:
+        An explanation with `blocks`, `multiplicities`, `kind` and `flows`, which prints as text.
 
     >>> import qmr_qsim as qq
     >>> qq.explain(qq.reduce(qq.load("examples/central_spin_local.toml"), by="observables"))

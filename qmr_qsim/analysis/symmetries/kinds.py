@@ -19,10 +19,10 @@ from ...arrays import ROUNDING, Matrix, adjoint, compact, csr, dense, frobenius,
 from ...dynamics.liouvillian import spectral_norm
 from ...model.blocks import joined
 from ...model.model import Model
-from ...reduction.expansion import Expansion, table
+from ...reduction.expansion import Expansion, rate_entries
 from ...reduction.passes.pauli.frame import Reach
 from ...reduction.passes.permutation.interchange import Swaps, dissipator_facts
-from ...reduction.step import Step
+from ...reduction.step import Step, Symmetry
 from ...reduction.tidy import pinched
 from .actions import traceless
 from .checks import OBSERVED, STRONG, WEAK
@@ -38,16 +38,17 @@ _CROSSING_WORK = 2e10
 
 def step_kind(model: Model, step: Step) -> str:
     """The kind of one pass, as a symmetry of the model that it was given."""
-    if step.name in ("support", "subspace"):
-        return SUBSPACE
-    if step.name == "permutation":
-        return _permutation_kind(model, step)
-    if step.name == "Pauli group":
-        return _pauli_kind(model)
-    if step.name == "sectors":
-        return _sector_kind(model, step)
-    if step.name == "spectators" and _counts(step.model) == _counts(model):
-        return STRONG
+    match step.origin.symmetry:
+        case Symmetry.SUBSPACE:
+            return SUBSPACE
+        case Symmetry.PERMUTATION:
+            return _permutation_kind(model, step)
+        case Symmetry.PAULI:
+            return _pauli_kind(model)
+        case Symmetry.SECTORS:
+            return _sector_kind(model, step)
+        case Symmetry.SPECTATORS if _counts(step.model) == _counts(model):
+            return STRONG
     return algebra_kind(model, [step]) if model.levels <= MATRIX_LEVELS else _weakest([step])
 
 
@@ -155,7 +156,7 @@ def _permutation_kind(model: Model, step: Step) -> str:
 def _pauli_kind(model: Model) -> str:
     """The symmetries are the strings that commute with the group. They give each coset a sign."""
     expansion = Expansion.of(model)
-    group = Reach.of(model, expansion).group
+    group = Reach.of(model).group
 
     def member(pauli: Pauli) -> bool:
         with suppress(KeyError):
@@ -171,12 +172,5 @@ def _pauli_kind(model: Model) -> str:
         for jump in expansion.jumps
         if not all(member(Pauli.of(next(iter(jump))) ^ Pauli.of(string)) for string in jump)
     ]
-    if not mixed:
-        return WEAK
-    coefficients, strings = table(mixed)
-    rates = sparse.coo_array(coefficients.T @ coefficients.conj())
-    sizes = np.sqrt(rates.diagonal().real)
-    kept = np.abs(rates.data) > _INSIDE * sizes[rates.row] * sizes[rates.col]
-    pairs = zip(rates.row[kept], rates.col[kept], strict=True)
-    alike = (member(Pauli.of(strings[a]) ^ Pauli.of(strings[b])) for a, b in pairs)
+    alike = (member(Pauli.of(a) ^ Pauli.of(b)) for a, b, _ in rate_entries(mixed, _INSIDE))
     return WEAK if all(alike) else OBSERVED

@@ -8,10 +8,11 @@ from ... import limits
 from ...algebra.wedderburn import Algebra, Copies, decompose
 from ...arrays import Array, adjoint, dense
 from ...dynamics.liouvillian import Liouvillian, spectral_norm
-from ...dynamics.offsets import without_offsets
+from ...dynamics.offsets import with_offsets, without_offsets
 from ...dynamics.simulation import require_model
 from ...errors import AccuracyError, InputError, located
 from ...model.model import Model, derived
+from ...reduction.passes.numerical.algebra import ALGEBRA
 from ...reduction.passes.numerical.certificate import Side
 from ...reduction.passes.numerical.restriction import algebra_step, restricted
 from ...reduction.result import Reduction
@@ -25,14 +26,18 @@ __all__ = ["Explanation", "explain", "reduce_by_symmetries", "symmetry_kind"]
 
 
 def symmetry_kind(model: Model, operator: Any, *, generator: bool | None = None) -> str:
-    """The strongest of these that holds for a unitary S, or for each e^(iθG) of a Hermitian G.
+    """The strongest kind of symmetry that an operator is for a model.
 
-    - "strong": it commutes with the Hamiltonian and with every jump.
-    - "weak": ρ → SρS† commutes with the dynamics.
-    - "observable-dependent": it commutes with each observable, evolved to any time.
-    - "none".
+    Args:
+        model: The model to test.
+        operator: A unitary S, or a Hermitian G that stands for every S = e^(iθG).
+        generator: True reads the operator as G, and False as S. By default, an operator that is
+            both unitary and Hermitian is read as S.
 
-    An operator that is both unitary and Hermitian is read as a unitary, unless `generator=True`.
+    Returns:
+        "strong" if S commutes with the Hamiltonian and with every jump, else "weak" if ρ → SρS†
+        commutes with the dynamics, else "observable-dependent" if S commutes with each observable
+        evolved to any time, and else "none".
 
     >>> import qmr_qsim as qq
     >>> qq.symmetry_kind(qq.load("examples/xxz_chain.toml"), sum(qq.Z(k) for k in range(4)))
@@ -46,7 +51,16 @@ def symmetry_kind(model: Model, operator: Any, *, generator: bool | None = None)
 def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     """Reduce onto the operators that commute with a list of unitaries and Hermitian generators.
 
-    Each must be a symmetry, and together they must leave all observables or all states unchanged.
+    Args:
+        model: The model to reduce.
+        symmetries: A list of unitaries and Hermitian generators, read as in `symmetry_kind`.
+
+    Returns:
+        The reduction by these symmetries alone, which need not be minimal.
+
+    Raises:
+        InputError: One is no symmetry, or they keep neither all observables nor all states.
+        AccuracyError: The symmetries hold only roughly.
 
     >>> import qmr_qsim as qq
     >>> chain = qq.load("examples/xxz_chain.toml")
@@ -86,9 +100,8 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
         )
     leak *= side.generator.norm
     found = f"the {by} commute with {counted(len(actions), 'given operator')}"
-    reduced = derived(reduced, leak=model.leak + leak)
-    step = algebra_step("algebra", by, found, algebra, reduced, leak)
-    return Reduction(full, (step.with_offsets(offsets),), doubts)
+    reduced = with_offsets(derived(reduced, leak=model.leak + leak), offsets)
+    return Reduction(full, (algebra_step(ALGEBRA, by, found, algebra, reduced, leak),), doubts)
 
 
 def _unchanged_side(model: Model, actions: list[Action], *, only_observables: bool) -> str:

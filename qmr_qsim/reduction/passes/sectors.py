@@ -1,38 +1,45 @@
 """Passes that read structure off the zeros of the matrices, in the basis that they come in."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array
+from ...arrays import Array, Matrix, Sparse, csr, groups
 from ...dynamics.liouvillian import Liouvillian
-from ...dynamics.solver import groups, reachable
+from ...dynamics.solver import reachable
 from ...model.model import Model
+from ...model.operators.terms import Terms
+from ...model.states.parts import InitialState
 from ...text import counted
-from ..step import Step
-from ..tidy import selection, shared_jumps
+from ..step import SIDES, Context, Needs, Pass, Step, Symmetry
+from ..tidy import pinched, shared_jumps, tidy_model
 
 
-def reachable_levels(model: Model, generator: Liouvillian) -> Step | None:
+def reachable_levels(model: Model, context: Context) -> Step | None:
     """Keep the levels that the jumps and the drift lead to from the initial states."""
+    generator = context.once(Liouvillian.of, model)
     occupied = np.zeros(model.levels, dtype=bool)
     for state in model.states.values():
         occupied[state.sparse().nonzero()[0]] = True
-    moves = sum((abs(jump) for jump in generator.jumps), abs(generator.drift))
+    operators = [*generator.jumps, *(move.sparse() for move in context.parts.moves(model))]
+    moves = sum(map(abs, operators), abs(generator.drift))
     (levels,) = np.nonzero(reachable((moves != 0).T, occupied))
     if len(levels) == model.levels:
         return None
     blocks = [levels[group] for group in groups(generator.entries.labels[levels])]
     found = f"the states reach {counted(len(levels), 'level')}"
-    return selection(model, blocks, "support", "states", found)
+    return _selection(model, blocks, REACHABLE_LEVELS, "states", found)
 
 
-def sectors(model: Model, generator: Liouvillian, by: str) -> Step | None:
+def sectors(model: Model, context: Context) -> Step | None:
     """The finest sets of levels between which coherences are never seen, or never made."""
-    seeds = model.observables if by == "observables" else model.states
+    generator, (by,) = context.once(Liouvillian.of, model), context.sides
+    seeds = [*getattr(model, by).values(), *context.parts.operators(model)]
     if generator.drift.count_nonzero() == generator.entries.count:
         return None
-    edges = [generator.drift.nonzero(), *(seed.sparse().nonzero() for seed in seeds.values())]
+    edges = [generator.drift.nonzero(), *(seed.sparse().nonzero() for seed in seeds)]
     count, labels = _connected(edges, model.levels)
     if count == len(model.blocks):
         return None
@@ -54,7 +61,47 @@ def sectors(model: Model, generator: Liouvillian, by: str) -> Step | None:
         return None
     verb = "seen" if by == "observables" else "made"
     found = f"no coherence is {verb} between {counted(count, 'set')} of levels"
-    return selection(model, groups(labels), "sectors", by, found)
+    return _selection(model, groups(labels), SECTORS, by, found)
+
+
+REACHABLE_LEVELS = Pass(
+    "support",
+    reachable_levels,
+    Needs.ZEROS,
+    ("states",),
+    symmetry=Symmetry.SUBSPACE,
+    keeps_parts=SIDES,
+)
+SECTORS = Pass(
+    "sectors", sectors, Needs.ZEROS, symmetry=Symmetry.SECTORS, keeps_parts=SIDES, cuts_blocks=True
+)
+
+
+def _selection(model: Model, blocks: list[Array], origin: Pass, by: str, found: str) -> Step:
+    """The step that keeps some levels, in new blocks, each from within an old one."""
+    blocks = sorted(blocks, key=len, reverse=True)
+    levels, sizes = np.concatenate(blocks), [len(block) for block in blocks]
+
+    def picked(value: InitialState | Terms) -> Sparse:
+        return value.sparse()[levels][:, levels]
+
+    named = ({n: picked(v) for n, v in getattr(model, side).items()} for side in SIDES)
+    reduced = tidy_model(
+        model, sizes, picked(model.hamiltonian), [*map(picked, model.jumps)], *named
+    )
+    old = np.repeat(np.arange(len(model.blocks)), model.blocks)
+    copies = [{int(old[block[0]]): 1} for block in blocks]
+    reduce = partial(_picked_state, levels, np.repeat(np.arange(len(sizes)), sizes))
+    inject = partial(_spread, sparse.eye_array(model.levels, format="csr")[levels])
+    return Step(origin, by, found, reduced, copies, reduce, inject)
+
+
+def _picked_state(levels: Array, labels: Array, state: InitialState) -> InitialState:
+    return InitialState.of_matrix(pinched(state.sparse()[levels][:, levels], labels))
+
+
+def _spread(picker: Sparse, matrix: Matrix) -> Sparse:
+    return picker.T @ csr(matrix) @ picker
 
 
 def _connected(edges: list[tuple[Array, Array]], size: int) -> tuple[int, Array]:

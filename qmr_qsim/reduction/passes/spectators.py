@@ -20,10 +20,10 @@ from ...model.operators.terms import Terms, bind, support
 from ...model.states.parts import Amplitudes, Branch, Density, Dicke, Gibbs, InitialState, Part
 from ...text import counted
 from ..factors import listed
-from ..step import StandAside, Step
+from ..step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
 
 
-def spectators(model: Model) -> Step | None:
+def spectators(model: Model, context: Context) -> Step | None:
     kept = _reached(model)
     if len(kept) == len(model.dims) or len(model.blocks) > 1:
         return None
@@ -45,7 +45,23 @@ def spectators(model: Model) -> Step | None:
     copies = model.levels // reduced.levels
     inject = partial(_injected, kept, model.dims, copies)
     found = f"the observables never reach {counted(len(model.dims) - len(kept), 'site')}"
-    return Step("spectators", "observables", found, reduced, [{0: copies}], reduce, inject)
+    return Step(SPECTATORS, "observables", found, reduced, [{0: copies}], reduce, inject)
+
+
+def _has_several_sites(model: Model) -> bool:
+    return len(model.dims) > 1
+
+
+SPECTATORS = Pass(
+    "spectators",
+    spectators,
+    Needs.TERMS,
+    ("observables",),
+    _has_several_sites,
+    Symmetry.SPECTATORS,
+    keeps_parts=SIDES,
+    keeps_terms=True,
+)
 
 
 def _injected(kept: list[int], dims: tuple[int, ...], copies: int, matrix: Matrix) -> Sparse:

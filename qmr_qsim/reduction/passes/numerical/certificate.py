@@ -17,12 +17,14 @@ from ....dynamics.liouvillian import Liouvillian, spectral_norm
 from ....dynamics.offsets import term_sizes
 from ....model.model import Model, derived
 from ....model.operators.terms import Terms
-from ...step import LEAK
+from ...step import LEAK, StandAside
 
 _TIER_GAP = 1e3
 """Terms this much slower than the rest are checked on their own as well."""
 _PRECISION = 1e-15
-"""The rounding of one product, beside its factors."""
+"""The rounding of one product, relative to the size of its factors."""
+_MOST_BLOCKS = 3000
+"""More blocks than this take too long to compare with one another."""
 _FOLLOWED_ENTRIES = 1100
 """The largest algebra whose evolution is followed over all time scales, with dense matrices."""
 
@@ -35,7 +37,10 @@ class Probe(NamedTuple):
 
 
 class Side:
-    """Observables under L†, or states under L, as real vectors."""
+    """One side of a model as real vectors: its observables under L†, or its states under L.
+
+    These observables or states are called the seeds.
+    """
 
     def __init__(
         self, model: Model, generator: Liouvillian, by: str, rng: np.random.Generator
@@ -51,7 +56,7 @@ class Side:
 
     @cached_property
     def tiers(self) -> list[Liouvillian]:
-        """The generator, then its slower parts, whose leaks the faster ones would hide."""
+        """The generator, and then its slower terms alone, whose leaks the faster would hide."""
         return [self.generator, *map(Liouvillian.of, slow_parts(self.model))]
 
     def size(self, vector: Array) -> float:
@@ -83,7 +88,7 @@ class Side:
         return self.size(vector - self.lift(algebra, self.lower(algebra, vector)))
 
     def holds_seeds(self, algebra: Algebra) -> bool:
-        """States must fit in each block beside that block's own weight, however small it is."""
+        """Whether the algebra contains the seeds. Each block of a state is scaled to norm 1."""
         seed = self.mixture()
         rest = seed - self.lift(algebra, self.lower(algebra, seed))
         if self.of_states:
@@ -109,7 +114,7 @@ class Side:
         return self.size(probe.derivatives[0] - inner)
 
     def leak_along_paths(self, algebra: Algebra, reduced: Model) -> float:
-        """The same on the seeds' own evolution, at times that double up to 10¹⁰ fastest periods."""
+        """As `leak`, but on the evolved seeds, at times that double up to 10¹⁰ fastest periods."""
         inner = Liouvillian.of(reduced)
         if inner.entries.count > _FOLLOWED_ENTRIES or len(self.tiers) > 1:
             return np.inf
@@ -136,7 +141,19 @@ def _without_offset(observable: Sparse) -> Sparse:
     return rest if largest(rest) > ROUNDING * largest(observable) else 0 * rest
 
 
-def has_hidden_coupling(model: Model, generator: Liouvillian) -> bool:
+def has_coherences(model: Model) -> bool:
+    return max(model.blocks) > 1
+
+
+def check_change_of_basis(model: Model, generator: Liouvillian) -> None:
+    """Stand aside if a numerical change of basis would take too long, or would lose a term."""
+    if len(model.blocks) > _MOST_BLOCKS:
+        raise StandAside(f"{len(model.blocks):,} blocks are too many to compare")
+    if _has_hidden_coupling(model, generator):
+        raise StandAside("a term is so weak that a change of basis would round it away")
+
+
+def _has_hidden_coupling(model: Model, generator: Liouvillian) -> bool:
     """Whether levels are joined only by a part of the Hamiltonian that would pass for a leak.
 
     That part decides the long-time limit. Entries as small as a matrix's rounding do not count,

@@ -7,13 +7,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ....algebra.wedderburn import runs
-from ....arrays import Array, Matrix, Sparse
+from ....arrays import Array, Matrix, Sparse, groups
 from ....dynamics.liouvillian import Liouvillian
-from ....dynamics.solver import groups
 from ....model.model import Model
 from ....model.states.parts import InitialState
 from ....text import counted
-from ...step import LEAK, StandAside, Step
+from ...step import LEAK, Context, Needs, Pass, StandAside, Step
 from ...tidy import tidy_model
 
 _EQUAL = LEAK / 30
@@ -24,7 +23,8 @@ _HOPS = 100
 _FAINTEST = 1e-250
 
 
-def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Generator) -> Step | None:
+def lumping(model: Model, context: Context) -> Step | None:
+    generator, (by,) = context.once(Liouvillian.of, model), context.sides
     rates = generator.matrix
     if by == "observables":
         weights, seen = np.ones(model.levels), rates.T
@@ -35,7 +35,7 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
         weights = _time_average(rates, np.mean(starts, axis=0))
         seen = sparse.diags_array(1 / weights) @ rates @ sparse.diags_array(weights)
         seeds = [_logarithm(start / weights) for start in starts]
-    labels = _refined(sparse.coo_array(seen), runs(np.transpose(seeds), _EQUAL), rng)
+    labels = _refined(sparse.coo_array(seen), runs(np.transpose(seeds), _EQUAL), context.rng)
     count = int(labels.max()) + 1
     if count == model.levels:
         return None
@@ -61,7 +61,7 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
         {name: _summed(add, state).sparse() for name, state in model.states.items()},
     )
     return Step(
-        "lumping",
+        LUMPING,
         by,
         f"the classical chain lumps to {counted(count, 'state')}",
         reduced,
@@ -70,6 +70,20 @@ def lumping(model: Model, generator: Liouvillian, by: str, rng: np.random.Genera
         partial(_spread, spread),
         leak,
     )
+
+
+def _is_classical(model: Model) -> bool:
+    return model.levels > 1 and max(model.blocks) == 1
+
+
+LUMPING = Pass(
+    "lumping",
+    lumping,
+    Needs.VALUES,
+    applies=_is_classical,
+    keeps_parts=("observables",),
+    exhaustive=True,
+)
 
 
 def _summed(add: Sparse, state: InitialState) -> InitialState:
@@ -81,7 +95,7 @@ def _spread(spread: Sparse, matrix: Matrix) -> Sparse:
 
 
 def _time_average(rates: Sparse, start: Array) -> Array:
-    """A state that the trajectories span and that fills their support, so it shows τ."""
+    """Populations averaged over time. They give the weights of the states within each class."""
     outflows = -rates.diagonal()
     average = now = start
     for _ in range(_HOPS):

@@ -10,22 +10,22 @@ from ....algebra.wedderburn import decompose
 from ....arrays import ROUNDING, Array
 from .certificate import Side
 
-PATIENCE = 6e8
+STAGE_WORK = 6e8
 """Multiplications for one stage of the evolution, once the evidence is known to be weak."""
 STAGES = 6
-"""Each is four times as long as the one before. Rounding builds up over more."""
+"""Each stage of the evolution is four times as long as the last. More would build up rounding."""
 _AMPLIFIED = 30
 """The most by which a small sample is scaled up, along with its rounding."""
 _GRADED_ENTRIES = 2000
-"""Smaller models are too short for their blocks' weights to fall below rounding."""
+"""With fewer entries than this, no block is so far from the start that its weight is rounding."""
 _BANDED = 40
-"""With so few terms in each sum, rounding stays small beside each entry, not just the largest."""
+"""With at most this many entries in a row of the generator, small entries keep their accuracy."""
 _FILLED = 0.1
 """A level with this share of its block's mean population gives strong evidence."""
 
 
 def evolution(side: Side) -> Iterator[Array]:
-    """Combinations of seeds at growing times, and at short steps once patience has run out."""
+    """Combinations of seeds at growing times, and at short steps once the work limit is reached."""
     vector, left = side.mixture(), 2 * _most_steps(side)
     for stage in count():
         if stage % 2 and side.seeds.shape[0] > 1:
@@ -84,7 +84,7 @@ def fills_every_block(side: Side) -> bool:
 
 
 def _most_steps(side: Side) -> int:
-    return max(1, int(PATIENCE / (4 * side.generator.cost)))
+    return max(1, int(STAGE_WORK / (4 * side.generator.cost)))
 
 
 def stepped(side: Side, vector: Array) -> Array:

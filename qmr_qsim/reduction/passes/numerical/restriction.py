@@ -7,17 +7,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from ....algebra.wedderburn import Algebra, runs
-from ....arrays import Array, Matrix, Sparse, adjoint, frobenius, largest
+from ....algebra.eigenbasis import joint_eigenbasis
+from ....algebra.wedderburn import Algebra
+from ....arrays import Array, Matrix, Sparse, adjoint, frobenius, groups, largest
 from ....dynamics.liouvillian import Liouvillian
-from ....dynamics.solver import groups
 from ....model.blocks import Pieces, diagonal_blocks, joined
 from ....model.model import Model
 from ....model.states.parts import InitialState
-from ...step import Step
+from ...step import Pass, Step
 from ...tidy import FAINT, fewest_rows, tidy_model
 
-_DUST = 1e-13
+_RESIDUE = 1e-13
 """Entries this small beside their matrix are what a change of basis leaves in place of zeros."""
 
 
@@ -42,39 +42,39 @@ def restricted(model: Model, generator: Liouvillian, algebra: Algebra) -> tuple[
         seen = [blocks[k] for blocks in list(observables.values())[:3]]
         bases.append(_sparse_basis(old_order, hamiltonian[k], decay, pieces.get((k, k), []), seen))
 
-    def turned(blocks: Sequence[Array], scale: float) -> Sparse:
+    def rotated(blocks: Sequence[Array], scale: float) -> Sparse:
         pairs = zip(bases, blocks, strict=True)
-        return joined(_dusted(_hermitian(adjoint(u) @ x @ u), scale) for u, x in pairs)
+        return joined(_without_residue(_hermitian(adjoint(u) @ x @ u), scale) for u, x in pairs)
 
     starts = np.cumsum([0, *algebra.sizes])
     jumps = []
     for (target, source), found in pieces.items():
         for piece in found:
             part = adjoint(bases[target]) @ piece @ bases[source]
-            part = sparse.coo_array(_dusted(_real_lead(part), largest(part)))
+            part = sparse.coo_array(_without_residue(_real_lead(part), largest(part)))
             places = part.row + starts[target], part.col + starts[source]
             jumps.append(sparse.coo_array((part.data, places), shape=(starts[-1],) * 2))
     centred = [h - np.trace(h) / len(h) * np.eye(len(h)) for h in hamiltonian]
     reduced = tidy_model(
         model,
         algebra.sizes,
-        turned(centred, generator.norm / 4),
+        rotated(centred, generator.norm / 4),
         jumps,
-        {n: turned(o, largest(model.observables[n].sparse())) for n, o in observables.items()},
-        {name: turned(state, 0.01) for name, state in states.items()},
+        {n: rotated(o, largest(model.observables[n].sparse())) for n, o in observables.items()},
+        {name: rotated(state, 0.01) for name, state in states.items()},
     )
     return reduced, algebra.rotated(bases)
 
 
 def algebra_step(
-    name: str, by: str, found: str, algebra: Algebra, reduced: Model, leak: float
+    origin: Pass, by: str, found: str, algebra: Algebra, reduced: Model, leak: float
 ) -> Step:
     copies: list[dict[int, int]] = [{} for _ in algebra.sizes]
     for part in algebra.copies:
         held = copies[part.block]
         held[part.ambient] = held.get(part.ambient, 0) + part.basis.shape[1]
     reduce, inject = partial(_traced, algebra), partial(_lifted, algebra)
-    return Step(name, by, found, reduced, copies, reduce, inject, leak)
+    return Step(origin, by, found, reduced, copies, reduce, inject, leak)
 
 
 def _traced(algebra: Algebra, state: InitialState) -> InitialState:
@@ -129,34 +129,22 @@ def _sparse_basis(
     operators = [hamiltonian, decay, *jumps[:6], *seen]
 
     def filling(basis: Array) -> int:
-        turned = (np.abs(adjoint(basis) @ operator @ basis) for operator in operators)
-        return sum(int((matrix > 100 * _DUST * matrix.max()).sum()) for matrix in turned)
+        rotated = (np.abs(adjoint(basis) @ operator @ basis) for operator in operators)
+        return sum(int((matrix > 100 * _RESIDUE * matrix.max()).sum()) for matrix in rotated)
 
     def candidates() -> Iterator[Array]:
-        yield _joint_eigenbasis([old_order, decay, hamiltonian])
+        yield joint_eigenbasis([old_order, decay, hamiltonian])
         for first in (*seen, decay) if len(hamiltonian) <= 256 else ():
-            yield _joint_eigenbasis([-first, decay, hamiltonian])
+            yield joint_eigenbasis([-first, decay, hamiltonian])
 
     basis = min(candidates(), key=filling)
     links = np.zeros_like(hamiltonian)
     for operator in reversed([hamiltonian, *jumps]):
-        turned = adjoint(basis) @ operator @ basis
-        turned = _dusted(turned, 1e4 * largest(turned))
-        turned = np.where(turned != 0, turned, adjoint(turned))
-        links = np.where(turned != 0, turned, links)
+        rotated = adjoint(basis) @ operator @ basis
+        rotated = _without_residue(rotated, 1e4 * largest(rotated))
+        rotated = np.where(rotated != 0, rotated, adjoint(rotated))
+        links = np.where(rotated != 0, rotated, links)
     return np.asarray(basis * _real_phases(links))
-
-
-def _joint_eigenbasis(operators: list[Array]) -> Array:
-    """Each operator settles what the earlier ones leave degenerate."""
-    values, basis = np.linalg.eigh(operators[0])
-    if len(operators) > 1:
-        for group in groups(runs(values[:, None], 1e-9 * np.abs(values).max())):
-            if len(group) > 1:
-                part = basis[:, group]
-                inner = [adjoint(part) @ operator @ part for operator in operators[1:]]
-                basis[:, group] = part @ _joint_eigenbasis(inner)
-    return basis
 
 
 def _real_phases(links: Array) -> Array:
@@ -179,8 +167,8 @@ def _hermitian(matrix: Array) -> Array:
     return np.asarray((matrix + adjoint(matrix)) / 2)
 
 
-def _dusted(matrix: Array, scale: float) -> Array:
+def _without_residue(matrix: Array, scale: float) -> Array:
     real, imaginary = (
-        np.where(np.abs(p) > _DUST * scale, p, 0) for p in (matrix.real, matrix.imag)
+        np.where(np.abs(p) > _RESIDUE * scale, p, 0) for p in (matrix.real, matrix.imag)
     )
     return np.asarray(real + 1j * imaginary)

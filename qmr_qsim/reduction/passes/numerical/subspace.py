@@ -11,16 +11,15 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .... import limits
-from ....algebra.irreducible import EIGH_CUBES, Budget, OverBudget
+from ....algebra.irreducible import EIGH_CUBES, OutOfWork, WorkLimit
 from ....algebra.wedderburn import Algebra, Copies, runs
-from ....arrays import Array, Matrix, adjoint, dense, frobenius
+from ....arrays import Array, Matrix, adjoint, dense, frobenius, groups
 from ....dynamics.liouvillian import Liouvillian, spectral_norm
-from ....dynamics.solver import groups
-from ....model.blocks import diagonal_blocks, joined
+from ....model.blocks import cut, diagonal_blocks, joined
 from ....model.model import Model
 from ....text import counted
-from ...step import LEAK, StandAside, Step
-from .certificate import slow_parts
+from ...step import LEAK, SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
+from .certificate import check_change_of_basis, has_coherences, slow_parts
 from .restriction import algebra_step, restricted
 
 _NEW = LEAK / 3
@@ -33,7 +32,7 @@ _STRONG = 0.1
 """Directions below this share of the strongest wait for a later round."""
 _SKETCH = 32
 """A state of lower rank is read from its action on this many random vectors."""
-_BUDGET = 1e10
+_WORK = 1e10
 """Multiplications to spend if the operators are sparse: a second or two."""
 
 _Moves = dict[int, list[tuple[int, Matrix]]]
@@ -43,8 +42,8 @@ _Moves = dict[int, list[tuple[int, Matrix]]]
 class _Span:
     """Orthonormal vectors in each block, and how close new directions came to rounding."""
 
-    def __init__(self, bases: list[Array], budget: Budget) -> None:
-        self.bases, self.budget = bases, budget
+    def __init__(self, bases: list[Array], limit: WorkLimit) -> None:
+        self.bases, self.limit = bases, limit
         self.least_kept, self.most_dropped = 1.0, 0.0
 
     @property
@@ -70,7 +69,7 @@ class _Span:
                     fresh[block], waiting[block] = new, [weak]
 
     def close_by_spectrum(self, block: int, hamiltonian: Matrix) -> None:
-        """With no jumps, each eigenspace keeps its own part of the states: no errors build up."""
+        """Close a block without jumps in one go, by projecting the states on each eigenspace."""
         energies, vectors = np.linalg.eigh(dense(hamiltonian))
         parts = []
         for group in groups(runs(energies[:, None], _NEW / 10)):
@@ -85,7 +84,7 @@ class _Span:
         Scaling up a weak one scales up its rounding, and a later vector often holds it strongly.
         """
         basis = self.bases[block]
-        self.budget.spend(vectors.size * (2 * basis.shape[1] + EIGH_CUBES * min(vectors.shape)))
+        self.limit.spend(vectors.size * (2 * basis.shape[1] + EIGH_CUBES * min(vectors.shape)))
         left, values = self._range(_outside(basis, vectors))
         count = min((values > _STRONG * values.max(initial=0)).sum(), len(basis) - basis.shape[1])
         self.least_kept = values[:count].min(initial=self.least_kept)
@@ -101,20 +100,26 @@ class _Span:
         return left[:, kept], values[kept]
 
 
-def subspace(model: Model, generator: Liouvillian, rng: np.random.Generator) -> Step | None:
+def subspace(model: Model, context: Context) -> Step | None:
+    generator, rng = context.once(Liouvillian.of, model), context.rng
+    check_change_of_basis(model, generator)
     states = [diagonal_blocks(state.sparse(), model.blocks) for state in model.states.values()]
     starts = [_occupied(sum(blocks), rng) for blocks in zip(*states, strict=True)]
-    span = _Span(starts, Budget(np.inf if generator.is_filled else _BUDGET))
+    span = _Span(starts, WorkLimit(np.inf if generator.is_filled else _WORK))
     linked = {block for pair in generator.by_block.pieces for block in pair}
     for block, (size, rank) in enumerate(start.shape for start in starts):
-        if block not in linked and 0 < rank < size and EIGH_CUBES * size**3 < span.budget.left:
+        if block not in linked and 0 < rank < size and EIGH_CUBES * size**3 < span.limit.left:
             hamiltonian = generator.by_block.hamiltonian[block]
             span.close_by_spectrum(block, hamiltonian / (generator.norm or 1))
     try:
         # Two combinations of the jumps mostly reach all that they do, with far fewer vectors.
         span.close(_moves(generator, [], rng))
-        span.close(_moves(generator, [*map(Liouvillian.of, slow_parts(model))], None))
-    except OverBudget:
+        moves = _moves(generator, [*map(Liouvillian.of, slow_parts(model))], None)
+        for move in context.parts.moves(model):
+            for (target, source), piece in cut(move.sparse(), model.blocks).items():
+                moves[source].append((target, piece / frobenius(piece)))
+        span.close(moves)
+    except OutOfWork:
         raise StandAside(f"the states span at least {span.dimension:,} dimensions") from None
     if span.dimension == model.levels or not span.is_sharp:
         return None
@@ -126,7 +131,20 @@ def subspace(model: Model, generator: Liouvillian, rng: np.random.Generator) -> 
     if not (leak := _leak(generator, algebra, reduced, rng)) <= LEAK * generator.norm:
         return None
     found = f"the states stay in a subspace of {counted(span.dimension, 'level')}"
-    return algebra_step("subspace", "states", found, algebra, reduced, leak)
+    return algebra_step(SUBSPACE, "states", found, algebra, reduced, leak)
+
+
+SUBSPACE = Pass(
+    "subspace",
+    subspace,
+    Needs.VALUES,
+    ("states",),
+    has_coherences,
+    Symmetry.SUBSPACE,
+    keeps_parts=SIDES,
+    cuts_blocks=True,
+    changes_basis=True,
+)
 
 
 def _occupied(state: Matrix, rng: np.random.Generator) -> Array:
@@ -162,7 +180,7 @@ def _outside(basis: Array, vectors: Array) -> Array:
 
 
 def _holds(basis: Array, state: Matrix, rng: np.random.Generator) -> bool:
-    """Beside the block's own weight, however small that is."""
+    """Whether the basis spans a block of a state, relative to that block's own weight."""
     image = state @ rng.normal(size=(len(basis), 4))
     return frobenius(_outside(basis, image)) <= LEAK * frobenius(image)
 

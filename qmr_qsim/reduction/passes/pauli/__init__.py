@@ -1,0 +1,1 @@
+"""The pass that keeps only the group of Pauli strings that the observables reach."""

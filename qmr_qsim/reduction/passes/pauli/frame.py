@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 
@@ -15,8 +15,8 @@ from ....model.operators.symbolic import collect
 from ....model.operators.symbolic import matrix as operator_of
 from ....model.operators.terms import Terms, bind
 from ....text import counted
-from ...expansion import Expansion, fewest_jumps
-from ...step import StandAside, Step
+from ...expansion import Expansion, fewest_jumps, is_expandable
+from ...step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
 from .states import framed_state
 
 _FRAME_GENERATORS = 4100
@@ -38,7 +38,8 @@ class Reach:
     unseen_terms: int
 
     @classmethod
-    def of(cls, model: Model, whole: Expansion) -> "Reach":
+    def of(cls, model: Model) -> "Reach":
+        whole = Expansion.of(model)
         whole = Expansion(whole.hamiltonian, list(fewest_jumps(whole.jumps, unmix=True)))
         terms = [{string: value} for string, value in whole.hamiltonian.items()]
         members = [*terms, *whole.jumps]
@@ -93,23 +94,23 @@ def _ratios(paulis: Iterator[Pauli]) -> Iterator[Pauli]:
     return (first ^ other for other in paulis)
 
 
-def pauli_frame(reach: Reach, *, cautious: bool) -> Step | None:
-    """With `cautious`, a large result must keep sites apart, so other passes can still work."""
-    model, frame = reach.model, reach.frame
-    if frame is None:
+def pauli_frame(model: Model, context: Context, *, local: bool = False) -> Step | None:
+    """With `local`, a large result must keep its sites apart, so that other passes still work."""
+    reach = context.once(Reach.of, model)
+    if (frame := reach.frame) is None:
         return None
     count = len(frame.z)
-    if cautious and count > 6 and any((p.x | p.z).bit_count() > 1 for p in (*frame.x, *frame.z)):
+    if local and count > 6 and any((p.x | p.z).bit_count() > 1 for p in (*frame.x, *frame.z)):
         return None
     dims = (2,) * count
 
     def image(strings: Strings, shift: Pauli = Pauli()) -> Iterator[tuple[Pauli, complex]]:  # noqa: B008
-        """A jump is a member of the algebra times one of its strings, which only flips signs."""
+        """Strings in the new frame. A jump's lie in the group once `shift` is divided out."""
         for string, value in strings.items():
             phase, member = multiply([Pauli.of(string), shift])
             sign, new = frame.forward(member)
-            turn, new = multiply([new, frame.action(shift)])
-            yield new, value * phase * sign * turn
+            shift_phase, new = multiply([new, frame.action(shift)])
+            yield new, value * phase * sign * shift_phase
 
     def terms(pairs: Iterable[tuple[Pauli, complex]]) -> Terms:
         return Terms.of_strings(collect((pauli.string, value) for pauli, value in pairs), dims)
@@ -135,15 +136,25 @@ def pauli_frame(reach: Reach, *, cautious: bool) -> Step | None:
         f"and {counted(frame.bits, 'classical bit')}"
     )
     held = [{0: copies}] * len(reduced.blocks)
-    return Step(
-        "Pauli group",
-        "observables",
-        found,
-        reduced,
-        held,
-        partial(framed_state, frame=frame),
-        partial(_injected, frame, len(model.dims)),
-    )
+    reduce, inject = partial(framed_state, frame=frame), partial(_injected, frame, len(model.dims))
+    return Step(PAULI_GROUP, "observables", found, reduced, held, reduce, inject)
+
+
+def _is_on_qubits(model: Model) -> bool:
+    return set(model.dims) == {2} and is_expandable(model)
+
+
+PAULI_GROUP = Pass(
+    "Pauli group",
+    pauli_frame,
+    Needs.TERMS,
+    ("observables",),
+    _is_on_qubits,
+    Symmetry.PAULI,
+    keeps_parts=SIDES,
+    keeps_terms=True,
+)
+LOCAL_PAULI_GROUP = replace(PAULI_GROUP, apply=partial(pauli_frame, local=True))
 
 
 def _injected(frame: Frame, sites: int, matrix: Matrix) -> Matrix:

@@ -13,7 +13,7 @@ from ....algebra.spins import STABLE_WEIGHT, Spins, recursion_depth
 from ....arrays import PAULIS, Array
 from ....errors import LimitError
 from ....model.states.parts import Amplitudes, Density, Dicke, InitialState, Part
-from ...factors import Factor, Listed, factors, listed
+from ...factors import Listed, LocalState, factors, listed
 
 _ENTANGLED_QUBITS = 8
 """The most new qubits whose joint state is built from its expectation values."""
@@ -27,7 +27,7 @@ def framed_state(state: InitialState, frame: Frame) -> InitialState:
     return InitialState(tuple(branches), (2,) * len(frame.z))
 
 
-def _parts(old: list[Factor], frame: Frame, dims: tuple[int, ...]) -> Iterator[Part]:
+def _parts(old: list[LocalState], frame: Frame, dims: tuple[int, ...]) -> Iterator[Part]:
     """New qubits are independent unless their strings meet on a factor of the old state."""
     if all(isinstance(f, Listed) and f.values.shape == (1,) for f in old):
         ones = sum(int(listed(f, dims).levels[0, 0]) << f.sites[0] for f in old)
@@ -36,7 +36,7 @@ def _parts(old: list[Factor], frame: Frame, dims: tuple[int, ...]) -> Iterator[P
             yield Density(range(k, k + 1), np.eye(2) / 2) if z.x else sharp
         return
     owner = {site: k for k, factor in enumerate(old) for site in factor.sites}
-    means = [_Means(factor, dims) for factor in old]
+    means = [PauliMeans(factor, dims) for factor in old]
     touched = [
         {owner[site] for site in bits(x.x | x.z | z.x | z.z)}
         for x, z in zip(frame.x, frame.z, strict=True)
@@ -53,7 +53,7 @@ def _parts(old: list[Factor], frame: Frame, dims: tuple[int, ...]) -> Iterator[P
             start = end = k + 1
 
 
-def _density(qubits: range, frame: Frame, means: list["_Means"]) -> Array:
+def _density(qubits: range, frame: Frame, means: list["PauliMeans"]) -> Array:
     """ρ = Σ ⟨P⟩ P / 2ⁿ."""
     values = np.zeros((4,) * len(qubits), dtype=complex)
     for labels in product(*((0, 3) if k < frame.bits else range(4) for k in qubits)):
@@ -65,10 +65,10 @@ def _density(qubits: range, frame: Frame, means: list["_Means"]) -> Array:
     return values.transpose(order).reshape(2 ** len(qubits), -1)
 
 
-class _Means:
+class PauliMeans:
     """Expectation values of Pauli strings in one factor of a state."""
 
-    def __init__(self, factor: Factor, dims: tuple[int, ...]) -> None:
+    def __init__(self, factor: LocalState, dims: tuple[int, ...]) -> None:
         self.factor, self.dims = factor, dims
         self.mask = sum(1 << site for site in factor.sites)
         self._mean, self._pairs = cache(self._compute), cache(self._flipped_pairs)
@@ -77,7 +77,7 @@ class _Means:
         return self._mean(Pauli(pauli.x & self.mask, pauli.z & self.mask))
 
     @cached_property
-    def _listed(self) -> Listed:
+    def listed(self) -> Listed:
         return listed(self.factor, self.dims)
 
     def _columns(self, mask: int) -> Array:
@@ -85,7 +85,7 @@ class _Means:
 
     def _flipped_pairs(self, flips: int) -> Array:
         """⟨b|ρ|b XOR flips⟩ for each listed basis state b."""
-        levels, values = self._listed.levels, self._listed.values
+        levels, values = self.listed.levels, self.listed.values
         index = {row.tobytes(): k for k, row in enumerate(levels)}
         partners = np.array([index.get(row.tobytes(), -1) for row in levels ^ self._columns(flips)])
         if values.ndim == 1:
@@ -100,5 +100,5 @@ class _Means:
         if isinstance(self.factor, Dicke) and recursion_depth(n, counts) <= STABLE_WEIGHT:
             ket = np.array([self.factor.weights.get(k, 0) for k in range(n + 1)])
             return complex(np.vdot(ket, Spins(n, [0]).mean_string(counts) @ ket))
-        signs = 1 - 2 * (self._listed.levels @ self._columns(pauli.z) % 2)
+        signs = 1 - 2 * (self.listed.levels @ self._columns(pauli.z) % 2)
         return complex(1j ** (ys % 4) * (signs @ self._pairs(pauli.x)))

@@ -1,0 +1,1 @@
+"""The pass that turns sets of interchangeable qubits into total spins."""

@@ -9,19 +9,18 @@ from scipy import sparse
 
 from .... import limits
 from ....algebra.wedderburn import runs
-from ....arrays import ROUNDING
-from ....dynamics.solver import groups
+from ....arrays import ROUNDING, groups
 from ....model.model import Model
 from ....model.operators.strings import Strings
 from ....model.operators.symbolic import collect
 from ....model.states.parts import Dicke, Gibbs
-from ...expansion import Expansion, table
+from ...expansion import Expansion, rate_entries
 from ...factors import factors
 
 Marks: TypeAlias = tuple[tuple[int, Any], ...]
-"""A mark for each of some sites, in order of site."""
+"""Pairs of a site and a label, such as that of a Pauli matrix, in order of site."""
 Facts: TypeAlias = list[tuple[str, Mapping[Marks, complex]]]
-"""Named coefficients of marks, which a symmetry must leave as they are."""
+"""Named operators or states, as coefficients of `Marks`, which a symmetry must not change."""
 
 EQUAL = 1e-12
 """Coefficients that differ by this share are the same number, computed in two ways."""
@@ -57,11 +56,11 @@ class Swaps:
             for first in members:
                 if first in free:
                     del free[first]
-                    rivals = [site for site in self._rivals(first, free) if site in free]
-                    twins = [site for site in rivals if not any(self.mismatches(first, site))]
-                    for site in twins:
+                    near = [site for site in self._candidates(first, free) if site in free]
+                    equal = [site for site in near if not any(self.mismatches(first, site))]
+                    for site in equal:
                         del free[site]
-                    found.append(sorted([first, *twins]))
+                    found.append(sorted([first, *equal]))
         return sorted(sites for sites in found if len(sites) > 1)
 
     def _alike(self, sites: Sequence[int]) -> list[list[int]]:
@@ -70,8 +69,8 @@ class Swaps:
         prints = np.array([[len(s), np.log(sum(s) or 1)] for s in sizes]).reshape(-1, 2)
         return [[sites[k] for k in group] for group in groups(runs(prints, 10 * EQUAL))]
 
-    def _rivals(self, site: int, free: dict[int, None]) -> Iterable[int]:
-        """A twin shares the site's neighbours, which in a lattice leaves few to try."""
+    def _candidates(self, site: int, free: dict[int, None]) -> Iterable[int]:
+        """Interchangeable sites share their neighbours, which in a lattice leaves few to try."""
         others = (s for _, marks, _ in self.touching[site] for s, _ in marks if s != site)
         other = next(others, None)
         if other is None or len(self.touching[other]) > len(free):
@@ -97,8 +96,10 @@ class Swaps:
 def interchangeable(
     expansion: Expansion, facts: Facts, candidates: Sequence[Sequence[int]]
 ) -> list[list[int]]:
-    """Sets that can be permuted, up to exchange terms σ·σ inside a set, which commute with all
-    that is symmetric."""
+    """The sets of qubits that can be permuted without changing the Hamiltonian or the facts.
+
+    Exchange terms σ·σ inside a set are ignored, since they commute with every symmetric operator.
+    """
     rest, exchange = _without_exchange(expansion.hamiltonian)
     sets = Swaps([("the Hamiltonian", rest), *facts]).refine(candidates)
     while True:
@@ -111,7 +112,7 @@ def interchangeable(
         sets = finer
 
 
-def blur(expansion: Expansion) -> float:
+def merging_leak(expansion: Expansion) -> float:
     """The rate that is lost by taking the Hamiltonian's nearly equal coefficients as equal."""
     sizes = np.unique(np.abs(list(expansion.hamiltonian.values())))
     gaps = np.diff(sizes)
@@ -139,16 +140,10 @@ def dissipator_facts(expansion: Expansion) -> Facts:
     affordable = len(wide) > 1 and len(set().union(*wide)) <= _RATE_STRINGS
     wide = wide if len(wide) < _WIDE / 4 and not affordable else []
     narrow = [jump for jump in expansion.jumps if not wide or len(jump) <= _WIDE]
-    coefficients, strings = table(narrow)
-    limits.TERMS.check(min(sum(len(jump) ** 2 for jump in narrow), len(strings) ** 2))
-    rates = sparse.coo_array(coefficients.T @ coefficients.conj())
-    sizes = np.sqrt(rates.diagonal().real) if strings else np.zeros(0)
-    kept = np.abs(rates.data) > 10 * ROUNDING * sizes[rates.row] * sizes[rates.col]
+    limits.TERMS.check(min(sum(len(jump) ** 2 for jump in narrow), len(set().union(*narrow)) ** 2))
     entries = {}
-    for a, b, value in zip(
-        rates.row[kept], rates.col[kept], rates.data[kept].tolist(), strict=True
-    ):
-        left, right = dict(strings[a]), dict(strings[b])
+    for row, column, value in rate_entries(narrow, 10 * ROUNDING):
+        left, right = dict(row), dict(column)
         marks = ((site, (left.get(site, 0), right.get(site, 0))) for site in sorted(left | right))
         entries[tuple(marks)] = value
     return [("the dissipator", entries), *(("a collective jump", jump) for jump in wide)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....algebra.spins import Spins
 from ....arrays import Sparse, adjoint, identity
-from .layout import kron
+from ...factors import kron
 
 WEIGHTLESS = 1e-17
 """A spin whose weight is below the rounding of the total is left out."""

@@ -16,7 +16,7 @@ from .layout import Layout, Sets, Shape
 LocalJump = dict[tuple[String, int], complex]
 """A jump on each qubit of a set: coefficients of a string on other sites times X, Y or Z."""
 _FEW = 12
-"""So many jumps are built as they are, and compressed as matrices."""
+"""Up to this many jumps are turned into matrices first, and compressed afterwards."""
 
 
 def uneven_parts(jump: Strings, sets: Sets) -> Iterator[tuple[Shape, Strings]]:

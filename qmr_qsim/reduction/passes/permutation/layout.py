@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from .... import limits
 from ....algebra.spins import STABLE_WEIGHT, Counts, Spins, multiplicity, recursion_depth
@@ -19,6 +18,7 @@ from ....errors import LimitError
 from ....model.operators.strings import String, Strings
 from ....model.operators.symbolic import collect
 from ....model.operators.terms import Terms
+from ...factors import kron
 
 Shape: TypeAlias = tuple[String, tuple[tuple[int, Counts], ...]]
 """A string up to permutations: its part on other sites, and its counts on each set it touches."""
@@ -94,9 +94,3 @@ class Layout:
             if any(recursion_depth(self.spins[k].n, c) > STABLE_WEIGHT for k, c in counts):
                 raise LimitError(f"a term mixes more than {STABLE_WEIGHT} unlike factors in a set.")
             yield self.joined(rests, {k: self.spins[k].mean_string(c) for k, c in counts})
-
-
-def kron(matrices: Sequence[Sparse]) -> Sparse:
-    limits.SPARSE_LEVELS.check(prod(matrix.shape[0] for matrix in matrices))
-    limits.SPARSE_ENTRIES.check(prod(matrix.nnz for matrix in matrices))
-    return csr(reduce(lambda a, b: sparse.kron(a, b, "csr"), matrices, identity(1)))

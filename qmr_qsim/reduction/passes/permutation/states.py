@@ -16,20 +16,19 @@ from scipy.special import gammaln
 
 from .... import limits
 from ....algebra.spins import Spins, averaged_unit
-from ....arrays import Array, Sparse, adjoint, csr, dense
-from ....dynamics.solver import groups
+from ....arrays import Array, Sparse, adjoint, csr, dense, groups
 from ....model.blocks import joined
 from ....model.states.parts import Dicke, Gibbs, Part
-from ...factors import Factor, Listed, factors, listed
+from ...factors import Listed, LocalState, factors, kron, listed
 from .interchange import Swaps
 from .joint import WEIGHTLESS, Joint
-from .layout import Layout, Sets, kron
+from .layout import Layout, Sets
 
 SMALL_FACTOR = 4
-"""A factor with up to this many qubits in sets joins them one by one. A set takes one larger."""
+"""Up to this many entangled qubits join their sets one by one. A set allows one larger factor."""
 
 
-def is_large(factor: Factor, sets: Sets) -> bool:
+def is_large(factor: LocalState, sets: Sets) -> bool:
     return sum(site in sets.home for site in factor.sites) > SMALL_FACTOR
 
 
@@ -81,9 +80,9 @@ def _product_state(singles: list[Listed]) -> tuple[list[Listed], Sparse, Spins]:
     blocks = []
     for levels in groups(space.k):
         values, vectors = np.linalg.eigh(dense(space.collective[1][levels][:, levels]))
-        turn = (vectors * np.exp(-0.5j * polar * values)) @ adjoint(vectors)
-        turn *= np.exp(-1j * np.angle(state[1, 0]) * space.m[levels])[:, None]
-        blocks.append((turn * matrix.diagonal()[levels]) @ adjoint(turn))
+        rotation = (vectors * np.exp(-0.5j * polar * values)) @ adjoint(vectors)
+        rotation *= np.exp(-1j * np.angle(state[1, 0]) * space.m[levels])[:, None]
+        blocks.append((rotation * matrix.diagonal()[levels]) @ adjoint(rotation))
     return used, joined(blocks), space
 
 
@@ -108,7 +107,7 @@ def _diagonal(populations: list[Array]) -> tuple[Sparse, Spins]:
     return csr(sparse.diags_array(diagonal)), space
 
 
-def _symmetrised(factor: Factor, whole: Sets) -> Joint:
+def _symmetrised(factor: LocalState, whole: Sets) -> Joint:
     members: dict[int, list[int]] = defaultdict(list)
     for site in factor.sites:
         if site in whole.home:

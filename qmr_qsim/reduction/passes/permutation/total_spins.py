@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial, reduce
 from math import log
 
@@ -17,16 +18,17 @@ from ....model.model import Model
 from ....model.operators.strings import Strings
 from ....model.states.parts import InitialState
 from ....text import counted
-from ...expansion import Expansion
+from ...expansion import Expansion, is_expandable
 from ...factors import factors
-from ...step import StandAside, Step
+from ...step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
 from ...tidy import pinched, tidy_model
+from ..pauli.frame import Reach
 from .interchange import (
     Facts,
     Swaps,
-    blur,
     dissipator_facts,
     interchangeable,
+    merging_leak,
     observable_facts,
     state_facts,
 )
@@ -35,11 +37,48 @@ from .layout import Layout, Sets
 from .states import averaged_branch, is_large
 
 
-def permutation(model: Model, expansion: Expansion, sides: Sequence[str]) -> Step:
+def permutation(model: Model, context: Context) -> Step:
+    return _best_step(model, Expansion.of(model), context)
+
+
+def permutation_of_seen_terms(model: Model, context: Context) -> Step | None:
+    """Leave out the terms that the observables cannot see, since they may break a symmetry."""
+    if "observables" not in context.sides:
+        return None
+    if not (reach := context.once(Reach.of, model)).unseen_terms:
+        return None
+    step = _best_step(model, reach.seen, context)
+    return replace(step, by="both" if step.by == "states" else step.by)
+
+
+def _has_qubits(model: Model) -> bool:
+    return 2 in model.dims and is_expandable(model)
+
+
+PERMUTATION = Pass(
+    "permutation",
+    permutation,
+    Needs.TERMS,
+    SIDES,
+    is_expandable,
+    Symmetry.PERMUTATION,
+    keeps_parts=SIDES,
+)
+PERMUTATION_OF_SEEN_TERMS = replace(
+    PERMUTATION,
+    name="permutation of the terms seen",
+    apply=permutation_of_seen_terms,
+    applies=_has_qubits,
+)
+
+
+def _best_step(model: Model, expansion: Expansion, context: Context) -> Step:
+    sides = context.sides
     qubits = [site for site, size in enumerate(model.dims) if size == 2]
     if len(qubits) < 2:
         raise StandAside("it needs at least two qubits")
     jumps = dissipator_facts(expansion)
+    jumps += [("a part of the generator", part.strings) for part in context.parts.operators(model)]
     facts = {"observables": observable_facts(model)} if "observables" in sides else {}
     if "states" in sides:
         with suppress(LimitError):
@@ -144,7 +183,7 @@ def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequen
     copies = [{0: count} for count in layout.multiplicities]
     average, inject = partial(_averaged, layout, order), partial(_injected, layout, sizes)
     return Step(
-        "permutation", by, found, reduced, copies, average, inject, blur(expansion), sets.sets
+        PERMUTATION, by, found, reduced, copies, average, inject, merging_leak(expansion), sets.sets
     )
 
 

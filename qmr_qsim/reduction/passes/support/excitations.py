@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache, partial, reduce
+from functools import cache, partial
 from itertools import product
 from math import prod
 
@@ -13,11 +13,22 @@ from .... import limits
 from ....arrays import Matrix, Sparse, csr
 from ....model.model import Model
 from ....model.operators.symbolic import collect, dag
-from ....model.operators.terms import bind
+from ....model.operators.terms import Terms, bind
 from ....model.states.parts import InitialState
 from ....text import counted
-from ...factors import factors, listed
-from ...step import StandAside, Step
+from ...expansion import is_expandable
+from ...factors import factors, kron, listed
+from ...step import (
+    SIDES,
+    SMALL_LEVELS,
+    SPARSE_MATRIX_LEVELS,
+    Context,
+    Needs,
+    Pass,
+    StandAside,
+    Step,
+    Symmetry,
+)
 from ...tidy import tidy_model
 from .kets import Ket, KetOperators
 
@@ -25,9 +36,12 @@ _Entry = tuple[int, int, int, complex]
 """The number of an operator, a row, a column and a value."""
 
 
-def excitations(model: Model, most: int = limits.SUPPORT_LEVELS.most) -> Step | None:
+def excitations(model: Model, context: Context) -> Step | None:
+    # Where sparse matrices can take over, they are faster for a large share of the levels.
+    has_matrices = SMALL_LEVELS < model.levels <= SPARSE_MATRIX_LEVELS
+    most = model.levels // 8 if has_matrices else limits.SUPPORT_LEVELS.most
     background = _background(model)
-    index, entries = _reached(model, background, most)
+    index, entries = _reached(model, context.parts.moves(model), background, most)
     if len(kets := list(index)) == model.levels:
         return None
     seen = KetOperators(list(model.observables.values()), background)
@@ -50,7 +64,22 @@ def excitations(model: Model, most: int = limits.SUPPORT_LEVELS.most) -> Step | 
     )
     found = f"the states reach {counted(len(kets), 'basis state')}"
     inject = partial(_injected, kets, background, model.dims)
-    return Step("support", "states", found, reduced, [{0: 1}], restrict, inject)
+    return Step(EXCITATIONS, "states", found, reduced, [{0: 1}], restrict, inject)
+
+
+def _is_large(model: Model) -> bool:
+    return model.levels > SMALL_LEVELS and is_expandable(model)
+
+
+EXCITATIONS = Pass(
+    "support",
+    excitations,
+    Needs.TERMS,
+    ("states",),
+    _is_large,
+    Symmetry.SUBSPACE,
+    keeps_parts=SIDES,
+)
 
 
 def _restricted(index: dict[Ket, int], background: list[int], state: InitialState) -> InitialState:
@@ -72,7 +101,9 @@ def _injected(
     return spread.T @ csr(matrix) @ spread
 
 
-def _reached(model: Model, background: list[int], most: int) -> tuple[dict[Ket, int], list[_Entry]]:
+def _reached(
+    model: Model, moves: list[Terms], background: list[int], most: int
+) -> tuple[dict[Ket, int], list[_Entry]]:
     """The place of each basis state, and the entries of the Hamiltonian and the jumps."""
     index: dict[Ket, int] = {}
     kets: list[Ket] = []
@@ -95,12 +126,14 @@ def _reached(model: Model, background: list[int], most: int) -> tuple[dict[Ket, 
     # A centred jump is Hermitian, so it is its own adjoint, with the same offset.
     backward = [acting([j if j.is_hermitian() else bind(dag(j), model.dims)]) for j in model.jumps]
     returns = cache(lambda jump, ket: backward[jump].apply(ket))
-    moved = 0
+    parts, moved = KetOperators(moves, background), 0
     for column, ket in enumerate(kets):  # which grows as it is read
         # The Hamiltonian runs ahead, as it is the cheapest way to find that there are too many.
         while moved < len(kets):
             found = hamiltonian.apply(kets[moved]).items()
             entries += [(0, place(image), moved, value) for (_, image), value in found]
+            for _, image in parts.apply(kets[moved]):
+                place(image)
             moved += 1
         images = jumps.apply(ket).items()
         entries += [(1 + jump, place(image), column, value) for (jump, image), value in images]
@@ -138,9 +171,7 @@ def _listed_branches(
             for p in lists
         )
         labels = [frozenset(pair for part in row for pair in part) for row in product(*choices)]
-        matrices = [csr(part.matrix) for part in lists]
-        limits.SPARSE_ENTRIES.check(prod(matrix.nnz for matrix in matrices))
-        yield labels, weight * reduce(lambda a, b: sparse.kron(a, b, "csr"), matrices)
+        yield labels, weight * kron([csr(part.matrix) for part in lists])
 
 
 def _matrices(entries: list[_Entry], count: int, size: int) -> list[Sparse]:
