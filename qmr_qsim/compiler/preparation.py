@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, qubits_for
 from ..model.states.parts import Dicke, InitialState
-from ..reduction.factors import Factor, factors, listed
+from ..reduction.factors import LocalState, factors, listed
 from ..synthesis import CX, Gates, Reset, dicke, isometry, prepare
 from .kraus import eigenvectors
 from .registers import Registers
@@ -47,19 +47,19 @@ def preparations(
                 choices.append([Preparation(1.0, cache(option.purified))])
         for choice in product(*choices):
             gates = cache(partial(_joined, choice))
-            found.append(Preparation(weight * prod(start.weight for start in choice), gates))
+            found.append(Preparation(weight * prod(part.weight for part in choice), gates))
         limits.CIRCUITS.check(len(found))
     return found, dropped
 
 
 def _joined(choice: tuple[Preparation, ...]) -> Gates:
-    return [gate for start in choice for gate in start.gates()]
+    return [gate for part in choice for gate in part.gates()]
 
 
 class _Options:
     """The ways to prepare one factor of a state."""
 
-    def __init__(self, factor: Factor, registers: Registers, allowance: float) -> None:
+    def __init__(self, factor: LocalState, registers: Registers, allowance: float) -> None:
         self.qubits, self.ancilla = registers.qubits(factor.sites), registers.count
         self.dropped = 0.0
         if isinstance(factor, Dicke) and len(factor.weights) == 1:
@@ -90,9 +90,9 @@ class _Options:
         return prepare(dict(zip(self.codes, vector.tolist(), strict=True)), self.qubits)
 
     def purified(self) -> Gates:
-        """Prepare Σ √p |i⟩, let an ancilla take its coherences away, and turn to the eigenbasis."""
+        """Prepare Σ √p |i⟩, remove its coherences with an ancilla, and rotate to the eigenbasis."""
         weights, vectors = self.weights[self.weights > 0], self.vectors[:, self.weights > 0]
-        turn: Gates = []
+        rotation: Gates = []
         if np.count_nonzero(vectors) == len(weights):
             levels = [self.codes[k] for k in np.abs(vectors).argmax(axis=0)]
         else:
@@ -100,9 +100,9 @@ class _Options:
             levels = list(range(len(weights)))
             columns = np.zeros((1 << len(self.qubits), len(weights)), dtype=complex)
             columns[self.codes] = vectors
-            turn = isometry(columns, self.qubits)
+            rotation = isometry(columns, self.qubits)
         gates = prepare(dict(zip(levels, np.sqrt(weights).tolist(), strict=True)), self.qubits)
         for place, qubit in enumerate(reversed(self.qubits)):
             if any((level ^ levels[0]) >> place & 1 for level in levels):
                 gates += [CX(qubit, self.ancilla), Reset(self.ancilla)]
-        return gates + turn
+        return gates + rotation

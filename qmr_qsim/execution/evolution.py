@@ -1,15 +1,14 @@
 """Exact outcome probabilities of lowered circuits, on Aer.
 
 Circuits that start alike share that part of the work, so the times of a Trotter program cost
-little more than the last. Mid-circuit measurements are followed branch by branch.
+little more than the last. Aer would sample a mid-circuit measurement, so each of its outcomes is
+followed here, and Aer applies the operations in between.
 """
 
-from __future__ import annotations
-
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from copy import copy
-from itertools import groupby
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -19,21 +18,20 @@ from qiskit_aer.library import SetDensityMatrix
 from .. import limits
 from ..arrays import Array
 from ..compiler.program.estimates import Distribution
-from ..compiler.program.program import Experiment
+from ..compiler.program.export import Experiment
 from ..errors import AccuracyError
 from ..progress import announce
+from ..synthesis import Loop
+from ..synthesis.circuits.records import States, Walker, is_plain
 from ..threads import one_thread
 from .operations import (
     Op,
     gate_count,
-    parting,
+    shared_parts,
     with_forgetting,
     with_shared_rounds,
     without_readout,
 )
-
-States: TypeAlias = dict[int, Array]
-"""For each value of the classical bits, a state whose trace or squared norm is its probability."""
 
 SAFE = {"enable_truncation": False, "fusion_enable": False}
 """Aer's truncation and fusion each give wrong values on some of these circuits."""
@@ -44,8 +42,10 @@ _IMPOSSIBLE = 1e-18
 _POWERED_QUBITS = {"statevector": 8, "density_matrix": 4}
 
 
-class Evolution:
-    """Runs circuits of one width by one of Aer's methods."""
+class Evolution(Walker):
+    """Runs circuits of one width by one of Aer's methods, on kets or on density matrices."""
+
+    advice = "Validate with shots."
 
     def __init__(self, width: int, method: str, noise: Any = None) -> None:
         self.width, self.method = width, method
@@ -65,15 +65,17 @@ class Evolution:
         readouts = (terms for found in experiments for terms in found.readout.values())
         read = {bit for terms in readouts for _, bits in terms for bit in bits}
         paths = with_shared_rounds([with_forgetting(ops, read)[0] for ops, _ in split])
+        parts = list(shared_parts(paths))
+        steps = [op for _, ops, _ in parts for op in ops]
+        gates = sum(gate_count(op.body if self._powered(op) else [op]) for op in steps)
         limits.SIMULATION_WORK.check(
-            self._work(paths, range(len(paths)), 0),
-            "Allow a larger error, or compile without validating.",
+            gates * (self.entries + 10_000), "Allow a larger error, or compile without validating."
         )
         start = np.zeros(self.entries, dtype=complex)
         start[0] = 1
         first = start if self.method == "statevector" else start.reshape(2**self.width, -1)
         found = {}
-        for number, states in self._walk({0: first}, paths, range(len(paths)), 0):
+        for number, states in self._final_states({0: first}, parts):
             bits = experiments[number].circuit.num_clbits
             found[number] = self.measured(states, split[number][1], bits)
             announce(
@@ -96,74 +98,49 @@ class Evolution:
             chances.append(weights[outcomes])
         return np.vstack(rows), np.concatenate(chances)
 
-    def outcomes(self, states: States, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
-        for record, state in states.items():
-            for value in (0, 1):
-                kept = np.arange(len(state)) >> qubit & 1 == value
-                yield record & ~(1 << bit) | value << bit, state * np.outer(kept, kept)
+    def applied(self, gates: Sequence[Op], states: States) -> States:
+        return self._stepped(states, gates, 1)
 
-    def _walk(
-        self, states: States, paths: list[tuple[Op, ...]], members: Sequence[int], start: int
+    def projected(self, state: Array, qubit: int) -> Iterator[tuple[int, Array]]:
+        for value in (0, 1):
+            kept = np.arange(len(state)) >> qubit & 1 == value
+            if state.diagonal()[kept].sum().real > _IMPOSSIBLE:
+                yield value, state * np.outer(kept, kept)
+
+    def merged(self, first: Array, second: Array) -> Array:
+        return np.asarray(first + second)
+
+    def repeated(self, loop: Loop, states: States) -> States:
+        if not all(map(is_plain, loop.body)):
+            return super().repeated(loop, states)
+        if not self._powered(loop):
+            return self._stepped(states, loop.body, loop.times)
+        kind = "unitary" if self.method == "statevector" else "superop"
+        circuit = self._circuit(loop.body)
+        circuit.save_state(label="result")
+        power = np.linalg.matrix_power(
+            _result(AerSimulator(method=kind, **SAFE), circuit), loop.times
+        )
+        return {r: (power @ s.ravel("F")).reshape(s.shape, order="F") for r, s in states.items()}
+
+    def _final_states(
+        self, start: States, parts: list[tuple[int, tuple[Op, ...], list[int]]]
     ) -> Iterator[tuple[int, States]]:
-        pending = [(states, members, start)]
-        while pending:
-            states, members, start = pending.pop()
-            end, ended, forks = parting(paths, members, start)
-            states = self._run(states, paths[members[0]][start:end])
+        """Each circuit's number and states. A part's states are kept only while needed."""
+        after, waiting = {-1: start}, Counter(parent for parent, _, _ in parts)
+        for part, (parent, ops, ended) in enumerate(parts):
+            waiting[parent] -= 1
+            states = self.run(ops, after[parent] if waiting[parent] else after.pop(parent))
+            if waiting[part]:
+                after[part] = states
             yield from ((number, states) for number in ended)
-            pending += [(states, fork, end) for fork in forks]
-
-    def _work(self, paths: list[tuple[Op, ...]], members: Sequence[int], start: int) -> float:
-        total, pending = 0.0, [(members, start)]
-        while pending:
-            members, start = pending.pop()
-            end, _, forks = parting(paths, members, start)
-            shared = paths[members[0]][start:end]
-            total += sum(gate_count(op.bodies[0] if self._powered(op) else [op]) for op in shared)
-            pending += [(fork, end) for fork in forks]
-        return total * (self.entries + 10_000)
 
     def _powered(self, op: Op) -> bool:
         """Whether a loop is better run as a power of its body's matrix."""
         small = self.noiseless and self.width <= _POWERED_QUBITS[self.method]
-        return op.name == "for_loop" and small and op.settings > 8
+        return isinstance(op, Loop) and small and op.times > 8
 
-    def _run(self, states: States, ops: Sequence[Op]) -> States:
-        for plain, run in groupby(ops, lambda op: op.operation is not None):
-            if plain:
-                states = self._repeated(states, list(run), 1)
-                continue
-            for op in run:
-                states = self._controlled(states, op)
-        return states
-
-    def _controlled(self, states: States, op: Op) -> States:
-        settings = op.settings
-        if op.name == "measure":
-            return _merged(self.outcomes(states, op.qubits[0], settings))
-        if op.name == "forget":
-            return _merged((record & ~(1 << settings), state) for record, state in states.items())
-        if op.name == "if_else":
-            arms = (
-                self._run({record: state}, op.bodies[record >> settings[0] & 1 != settings[1]])
-                for record, state in states.items()
-            )
-            return _merged(pair for arm in arms for pair in arm.items())
-        if any(inner.operation is None for inner in op.bodies[0]):
-            for _ in range(settings):
-                states = self._run(states, op.bodies[0])
-            return states
-        if not self._powered(op):
-            return self._repeated(states, op.bodies[0], settings)
-        kind = "unitary" if self.method == "statevector" else "superop"
-        circuit = self._circuit(op.bodies[0])
-        circuit.save_state(label="result")
-        power = np.linalg.matrix_power(
-            _result(AerSimulator(method=kind, **SAFE), circuit), settings
-        )
-        return {r: (power @ s.ravel("F")).reshape(s.shape, order="F") for r, s in states.items()}
-
-    def _repeated(self, states: States, ops: Sequence[Op], rounds: int) -> States:
+    def _stepped(self, states: States, ops: Sequence[Op], rounds: int) -> States:
         body = self._circuit(ops)
         while rounds and ops:
             now = min(rounds, max(1, _CHUNK // len(ops)))
@@ -205,12 +182,3 @@ def _result(simulator: AerSimulator, circuit: QuantumCircuit) -> Array:
     if not result.success:
         raise AccuracyError(f"Aer failed: {result.status}")
     return np.asarray(result.data()["result"].data)
-
-
-def _merged(pairs: Iterator[tuple[int, Array]]) -> States:
-    states: States = {}
-    for record, state in pairs:
-        if np.trace(state).real > _IMPOSSIBLE:
-            states[record] = states.get(record, 0) + state
-    limits.BRANCHES.check(len(states), "Validate with shots.")
-    return states

@@ -19,9 +19,11 @@ from ..arrays import Array
 from ..compiler.devices.device import Device, DeviceProgram
 from ..compiler.program.circuits import unrolled, used_qubits
 from ..compiler.program.estimates import Distribution, Estimates, decoded, shared_shots
+from ..synthesis import Branch, Loop, Measure
+from ..synthesis.circuits.records import States
 from .aer import drawn
-from .evolution import Evolution, States
-from .operations import Op, operations
+from .evolution import Evolution
+from .operations import Instruction, Op, operations
 
 Errors: TypeAlias = dict[tuple[str, tuple[int, ...] | None], Any]
 """Aer's errors by instruction and qubits, where None stands for all other qubits."""
@@ -58,7 +60,7 @@ def execute_noisy(
             if timed is None:
                 notes.add(_UNSCHEDULED)
             paths.append(evolution.with_noise(operations(flat if timed is None else timed)))
-        noisy = noisy or any(map(evolution.disturbs, paths))
+        noisy = noisy or any(evolution.disturbs(op) for ops in paths for op in ops)
         chosen = [experiments[number] for number in numbers]
         outcomes.update(zip(numbers, evolution.distributions(paths, chosen), strict=True))
     ordered = [outcomes[number] for number in range(len(experiments))]
@@ -101,25 +103,32 @@ class _NoisyEvolution(Evolution):
         self._decay = cache(self._relaxation)
 
     def with_noise(self, ops: Sequence[Op]) -> tuple[Op, ...]:
-        """With the channels that Aer does not add: for delays, and before measurements."""
-        found = []
+        """The operations with the noise that Aer omits, at delays and measurements."""
+        found: list[Op] = []
         for op in ops:
-            if op.name == "delay":
+            if isinstance(op, Loop):
+                op = Loop(op.times, self.with_noise(op.body))
+            elif isinstance(op, Branch):
+                op = Branch(op.bit, self.with_noise(op.if_zero), self.with_noise(op.if_one))
+            elif isinstance(op, Measure):
+                if (error := self._error("measure", (op.qubit,))) is not None:
+                    channel = Kraus(error.to_quantumchannel()).to_instruction()
+                    found.append(Instruction("measure_error", (op.qubit,), (), channel))
+            elif op.name == "delay":
                 op = replace(op, operation=self._decay(op.qubits[0], op.operation.duration))
-            elif op.name == "measure" and (error := self._error(op)) is not None:
-                channel = Kraus(error.to_quantumchannel()).to_instruction()
-                found.append(Op("measure_error", op.qubits, operation=channel))
-            found.append(replace(op, bodies=tuple(map(self.with_noise, op.bodies))))
+            found.append(op)
         return tuple(found)
 
-    def disturbs(self, ops: Sequence[Op]) -> bool:
-        return any(
-            self._error(op) is not None
-            or (op.name == "delay" and len(op.operation.params) > 1)
-            or (op.name == "measure" and self.readings[op.qubits[0]].trace() < 2)
-            or any(map(self.disturbs, op.bodies))
-            for op in ops
-        )
+    def disturbs(self, op: Op) -> bool:
+        """Whether an operation that `with_noise` gave has any noise."""
+        if isinstance(op, Loop):
+            return any(map(self.disturbs, op.body))
+        if isinstance(op, Branch):
+            return any(map(self.disturbs, [*op.if_zero, *op.if_one]))
+        if isinstance(op, Measure):
+            return bool(self.readings[op.qubit].trace() < 2)
+        decays = op.name == "delay" and len(op.operation.params) > 1
+        return decays or op.name == "measure_error" or self._error(op.name, op.qubits) is not None
 
     def measured(self, states: States, readout: dict[int, int], bits: int) -> Distribution:
         blurred = {}
@@ -130,13 +139,13 @@ class _NoisyEvolution(Evolution):
             blurred[record] = np.sqrt(weights)
         return super().measured(blurred, readout, bits)
 
-    def outcomes(self, states: States, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
-        for record, state in super().outcomes(states, qubit, bit):
-            for read, chance in enumerate(self.readings[qubit][record >> bit & 1]):
-                yield record & ~(1 << bit) | read << bit, chance * state
+    def projected(self, state: Array, qubit: int) -> Iterator[tuple[int, Array]]:
+        for value, part in super().projected(state, qubit):
+            chances = enumerate(self.readings[qubit][value])
+            yield from ((read, chance * part) for read, chance in chances if chance)
 
-    def _error(self, op: Op) -> Any:
-        return self.errors.get((op.name, op.qubits), self.errors.get((op.name, None)))
+    def _error(self, name: str, qubits: tuple[int, ...]) -> Any:
+        return self.errors.get((name, qubits), self.errors.get((name, None)))
 
     def _relaxation(self, qubit: int, duration: int) -> Any:
         if self.device.noise is None:

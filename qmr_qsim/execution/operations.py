@@ -1,26 +1,29 @@
 """Lowered circuits as plain tuples, which can be compared to find the parts that they share."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit import QuantumCircuit
 
 from ..compiler.program.circuits import used_qubits
+from ..synthesis import Branch, Loop, Measure
+from ..synthesis.circuits.records import Forget
+
+Op: TypeAlias = Any
+"""An `Instruction`, a `Measure`, a `Forget`, or a `Loop` or `Branch` that holds tuples of these."""
 
 
 @dataclass(frozen=True)
-class Op:
+class Instruction:
+    """One of the circuit's own Qiskit operations, which Aer applies as it is."""
+
     name: str
     qubits: tuple[int, ...]
-    settings: Any = ()
-    """Angles, a bit, a number of rounds, or the bit and value of a condition."""
-    bodies: tuple[tuple[Op, ...], ...] = ()
-    operation: Any = field(default=None, compare=False)
+    parameters: tuple[Any, ...]
+    operation: Any = field(compare=False)
 
 
 def operations(
@@ -31,37 +34,41 @@ def operations(
     if qubits is None:
         wires = {circuit.qubits[index]: k for k, index in enumerate(used_qubits(circuit))}
     clbits = dict(zip(circuit.clbits, bits or range(circuit.num_clbits), strict=True))
-    found = []
+    found: list[Op] = []
     for step in circuit.data:
         if step.name == "barrier" or (step.name == "delay" and step.qubits[0] not in wires):
             continue
         on, into = tuple(wires.get(q, -1) for q in step.qubits), [clbits[c] for c in step.clbits]
         if step.name == "measure":
-            found.append(Op("measure", on, into[0]))
+            found.append(Measure(on[0], into[0]))
+        elif step.name == "for_loop":
+            found.append(Loop(len(step.params[0]), operations(step.operation.blocks[0], on, into)))
         elif step.is_control_flow():
-            bodies = tuple(operations(body, on, into) for body in step.operation.blocks)
-            if step.name == "for_loop":
-                found.append(Op("for_loop", (), len(step.params[0]), bodies))
-            else:
-                bit, value = step.operation.condition
-                found.append(Op("if_else", on, (clbits[bit], int(value)), (*bodies, ())[:2]))
+            bit, value = step.operation.condition
+            arms = [operations(body, on, into) for body in step.operation.blocks]
+            met, unmet = (*arms, ())[:2]
+            found.append(Branch(clbits[bit], *((unmet, met) if value else (met, unmet))))
         else:
-            found.append(Op(step.name, on, tuple(step.params), (), step.operation))
+            found.append(Instruction(step.name, on, tuple(step.params), step.operation))
     return tuple(found)
 
 
 def gate_count(ops: Sequence[Op]) -> float:
-    return sum(
-        (op.settings if op.name == "for_loop" else 1) * sum(map(gate_count, op.bodies))
-        if op.bodies
-        else 1
-        for op in ops
-    )
+    """The operations to simulate, with loops multiplied out and both arms of each branch."""
+    total = 0.0
+    for op in ops:
+        if isinstance(op, Loop):
+            total += op.times * gate_count(op.body)
+        else:
+            total += gate_count([*op.if_zero, *op.if_one]) if isinstance(op, Branch) else 1
+    return total
 
 
 def is_unitary(ops: Sequence[Op]) -> bool:
     return all(
-        op.name not in ("reset", "measure", "if_else") and all(map(is_unitary, op.bodies))
+        is_unitary(op.body)
+        if isinstance(op, Loop)
+        else isinstance(op, Instruction) and op.name != "reset"
         for op in ops
     )
 
@@ -72,63 +79,74 @@ def without_readout(ops: Sequence[Op]) -> tuple[tuple[Op, ...], dict[int, int]]:
     kept: list[Op] = []
     readout: dict[int, int] = {}
     for place, op in reversed(list(enumerate(ops))):
-        if op.bodies:
+        if isinstance(op, Loop | Branch):
             return (*ops[: place + 1], *reversed(kept)), readout
-        if op.name == "measure" and op.qubits[0] not in busy and op.settings not in readout:
-            readout[op.settings] = op.qubits[0]
+        if isinstance(op, Measure):
+            if op.qubit in busy or op.bit in readout:
+                kept.append(op)
+            else:
+                readout[op.bit] = op.qubit
+            busy.add(op.qubit)
         elif op.name != "delay" or op.qubits[0] in busy:
             kept.append(op)
-        else:
-            continue
-        busy.update(op.qubits)
+            busy.update(op.qubits)
     return tuple(reversed(kept)), readout
 
 
 def with_forgetting(ops: Sequence[Op], read: set[int]) -> tuple[tuple[Op, ...], set[int]]:
-    """Mark where a bit has been used for the last time, so that its branches can merge.
+    """Put a `Forget` after the last use of each bit, so that fewer records are followed.
 
     `read` are the bits needed after these operations. Those needed before come with the result.
     """
-    marked, read = [], set(read)
+    marked: list[Op] = []
+    read = set(read)
     for op in reversed(ops):
-        if op.name == "measure":
-            read.discard(op.settings)
-        elif op.name == "for_loop":
-            read |= with_forgetting(op.bodies[0], read)[1]
-            op = replace(op, bodies=(with_forgetting(op.bodies[0], read)[0],))
-        elif op.name == "if_else":
-            bit, arms = op.settings[0], [with_forgetting(body, read) for body in op.bodies]
-            marked += [Op("forget", (), bit)] * (bit not in read)
-            op, read = replace(op, bodies=(arms[0][0], arms[1][0])), {bit, *arms[0][1], *arms[1][1]}
+        if isinstance(op, Measure):
+            read.discard(op.bit)
+        elif isinstance(op, Loop):
+            read |= with_forgetting(op.body, read)[1]
+            op = Loop(op.times, with_forgetting(op.body, read)[0])
+        elif isinstance(op, Branch):
+            if op.bit not in read:
+                marked.append(Forget(op.bit))
+            zero, one = with_forgetting(op.if_zero, read), with_forgetting(op.if_one, read)
+            op, read = Branch(op.bit, zero[0], one[0]), {op.bit, *zero[1], *one[1]}
         marked.append(op)
     return tuple(reversed(marked)), read
 
 
-def parting(
-    paths: list[tuple[Op, ...]], members: Sequence[int], start: int
-) -> tuple[int, list[int], list[list[int]]]:
-    """Where these circuits part, those that end there, and the sets that go on together."""
-    first = paths[members[0]]
-    end = min(len(paths[number]) for number in members)
-    for number in members[1:]:
-        end = next((k for k in range(start, end) if paths[number][k] != first[k]), end)
-    forks: dict[Op, list[int]] = defaultdict(list)
-    for number in members:
-        if len(paths[number]) > end:
-            forks[paths[number][end]].append(number)
-    return end, [number for number in members if len(paths[number]) == end], list(forks.values())
+def shared_parts(circuits: list[tuple[Op, ...]]) -> Iterator[tuple[int, tuple[Op, ...], list[int]]]:
+    """The tree of the circuits' common beginnings, depth first.
+
+    Each part comes as the number of the part before it, or −1 for the first, then its operations,
+    and then the circuits that end with it.
+    """
+    pending, part = [(-1, 0, list(range(len(circuits))))], 0
+    while pending:
+        parent, start, members = pending.pop()
+        first = circuits[members[0]]
+        end = min(len(circuits[number]) for number in members)
+        for number in members[1:]:
+            end = next((k for k in range(start, end) if circuits[number][k] != first[k]), end)
+        yield parent, first[start:end], [k for k in members if len(circuits[k]) == end]
+        forks: dict[Op, list[int]] = defaultdict(list)
+        for number in members:
+            if len(circuits[number]) > end:
+                forks[circuits[number][end]].append(number)
+        pending += [(part, end, fork) for fork in forks.values()]
+        part += 1
 
 
 def with_shared_rounds(circuits: list[tuple[Op, ...]]) -> list[tuple[Op, ...]]:
     """Cut each loop where a shorter loop of the same body ends."""
-    rounds: dict[Hashable, set[Any]] = defaultdict(lambda: {0})
-    for op in (op for ops in circuits for op in ops if op.name == "for_loop"):
-        rounds[op.bodies].add(op.settings)
+    rounds: dict[Hashable, set[int]] = defaultdict(lambda: {0})
+    for op in (op for ops in circuits for op in ops if isinstance(op, Loop)):
+        rounds[tuple(op.body)].add(op.times)
 
     def cut(op: Op) -> list[Op]:
-        if op.name != "for_loop":
+        if not isinstance(op, Loop):
             return [op]
-        ends = sorted(count for count in rounds[op.bodies] if count <= op.settings)
-        return [Op("for_loop", (), b - a, op.bodies) for a, b in pairwise(ends)]
+        ends = sorted(count for count in rounds[tuple(op.body)] if count <= op.times)
+        return [Loop(b - a, op.body) for a, b in pairwise(ends)]
 
     return [tuple(part for op in ops for part in cut(op)) for ops in circuits]

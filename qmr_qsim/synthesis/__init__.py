@@ -21,6 +21,7 @@ from .circuits.gates import (
     matrix_of,
     relabel,
 )
+from .circuits.kraus import kraus_by_record, kraus_of
 from .circuits.lowering import to_qiskit
 from .circuits.peephole import simplify
 from .isometries.general import isometry, isometry_cost, unitary
@@ -49,6 +50,8 @@ __all__ = [
     "inverse",
     "isometry",
     "isometry_cost",
+    "kraus_by_record",
+    "kraus_of",
     "matrix_of",
     "pair_rotation",
     "pauli_rotation",

@@ -1,4 +1,7 @@
-"""The parts of the Trotter circuits for blocks that exchange weight."""
+"""A family is the circuits of one `System`: its preparations, factors and measurement bases.
+
+Sets of blocks that exchange no probability are simulated apart, so a model may have many families.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -25,9 +28,9 @@ class Family:
     def __init__(self, system: System) -> None:
         self.system = system
         self.qubits = system.ancilla
-        """Without ancillas, which come next."""
+        """The number of qubits without the ancillas, which are numbered after them."""
         self.bits = system.ancilla
-        """Those that readout uses. Any later one is free."""
+        """The number of classical bits that the readout uses. Any later bit is free."""
 
     def unitaries(self, merged: bool) -> list[Factor]:
         return hamiltonian_factors(self.system, merged=merged)

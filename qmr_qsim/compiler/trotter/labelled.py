@@ -12,8 +12,7 @@ from itertools import count, zip_longest
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Sparse, csr, dense
-from ...dynamics.solver import groups
+from ...arrays import Array, Sparse, csr, dense, groups
 from ...errors import LimitError
 from ...model.operators.local import Local
 from ...model.operators.terms import Terms
@@ -27,7 +26,7 @@ from ..registers import Registers
 from ..weights import heavy
 from .error.dense import WorkLimit
 from .error.labelled import LabelledSimulator
-from .factors.block_jumps import hop_factor
+from .factors.block_jumps import block_jump_factor
 from .factors.factor import Factor, gates_of
 from .factors.hamiltonian import hamiltonian_factors
 from .factors.jumps import jump_factors
@@ -37,7 +36,7 @@ from .system import System
 
 
 class LabelledFamily(Family):
-    """The system's last register is the label. It gets no qubits, but the bits of their numbers."""
+    """The system's last register is the label. It is held in bits, and takes no qubits."""
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
@@ -53,7 +52,10 @@ class LabelledFamily(Family):
     def jumps(self, order: int, ancillas: int) -> list[Factor]:
         inside = [jump_factors(block, order, ancillas) for block in self._blocks]
         rows = [dict(enumerate(row)) for row in zip_longest(*inside)]
-        return [*map(self._selected, rows), *(self._hops(row, order) for row in self._rows(order))]
+        return [
+            *map(self._selected, rows),
+            *(self._between_blocks(row, order) for row in self._rows(order)),
+        ]
 
     def preparations(self, state: str, allowance: float) -> tuple[list[Preparation], float]:
         parts = self._diagonal(self.system.states[state][1].sparse())
@@ -65,15 +67,15 @@ class LabelledFamily(Family):
             inner = InitialState(((1.0, (part,)),), self.registers.dims)
             prepared, lost = preparations(inner, self.registers, allowance / 2)
             dropped += weights[k] * lost
-            for start in prepared:
-                gates = cache(partial(self._started, k, start))
-                found.append(Preparation(float(weights[k]) * start.weight, gates))
+            for preparation in prepared:
+                gates = cache(partial(self._with_label, k, preparation))
+                found.append(Preparation(float(weights[k]) * preparation.weight, gates))
         return found, dropped
 
     @cached_property
     def measurement_bases(self) -> list[MeasurementBasis]:
         found = measurement_bases(self.system.observables, self.system.registers)
-        if any(max(wires_of(basis.turn)[0], default=0) >= self.qubits for basis in found):
+        if any(max(wires_of(basis.rotation)[0], default=0) >= self.qubits for basis in found):
             raise LimitError("an observable is too dense to read with the label in bits.")
         return [
             replace(basis, axes={q: a for q, a in basis.axes.items() if q < self.qubits})
@@ -91,8 +93,8 @@ class LabelledFamily(Family):
         used = [block.space(self.sites).used for block in self._blocks]
         return LabelledSimulator(by_block(states), by_block(observables), used, self.label, work)
 
-    def _started(self, block: int, start: Preparation) -> Gates:
-        return [*written(self.label, block, self.qubits), *start.gates()]
+    def _with_label(self, block: int, preparation: Preparation) -> Gates:
+        return [*written(self.label, block, self.qubits), *preparation.gates()]
 
     def _diagonal(self, matrix: Sparse) -> list[Sparse]:
         return [matrix[k :: self.count, k :: self.count] for k in range(self.count)]
@@ -125,7 +127,7 @@ class LabelledFamily(Family):
         return blocks
 
     def _rows(self, order: int) -> list[dict[int, tuple[int, Sparse]]]:
-        """Sets of jumps from different blocks. At second order, none can follow another."""
+        """Sets of jumps that leave different blocks. At order 2, none starts where another ends."""
         rows: dict[int, dict[int, tuple[int, Sparse]]] = defaultdict(dict)
         for target, source, matrix in sorted(self._pieces, key=lambda p: (p[0] - p[1], p[1])):
             for row in (rows[k] for k in count()) if target != source else ():
@@ -135,9 +137,9 @@ class LabelledFamily(Family):
                     break
         return list(rows.values())
 
-    def _hops(self, row: Mapping[int, tuple[int, Sparse]], order: int) -> Factor:
+    def _between_blocks(self, row: Mapping[int, tuple[int, Sparse]], order: int) -> Factor:
         cases = {
-            source: hop_factor(
+            source: block_jump_factor(
                 self.registers.padded(matrix, self.sites),
                 self._blocks[source].space(self.sites),
                 self.bits,

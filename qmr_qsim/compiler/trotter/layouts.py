@@ -1,4 +1,7 @@
-"""Ways to number the levels of some blocks on registers, and which has the fewest classes."""
+"""Ways to number the levels of some blocks on registers, and the choice of the cheapest.
+
+The numbering decides how many classes of entries each matrix has (see `factors.bands`).
+"""
 
 from __future__ import annotations
 
@@ -11,9 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...arrays import Array, Sparse, adjoint, csr, largest
+from ...arrays import Array, Sparse, adjoint, csr, groups, largest
 from ...dynamics.liouvillian import Liouvillian
-from ...dynamics.solver import groups
 from ...errors import LimitError
 from ...model.operators.local import Local
 from ...model.operators.terms import Terms
@@ -169,7 +171,11 @@ def cheapest_labelled(generator: Liouvillian, options: Options) -> Layout:
 
 
 def _layouts(generator: Liouvillian, label_last: bool = False) -> Iterator[Layout]:
-    """Blocks end to end or under a label, whole or as two factors, as given or along couplings."""
+    """The blocks lie end to end in one register, or have one register for their label.
+
+    A block's levels keep their order, or are reordered to bring couplings near the diagonal. In
+    their own order they may also be split over two registers, in case they form a tensor product.
+    """
     entries = generator.entries
     sizes, labels = entries.sizes, entries.labels
     given = np.arange(entries.levels)

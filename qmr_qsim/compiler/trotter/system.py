@@ -25,7 +25,7 @@ class System:
     jumps: Sequence[Terms]
     observables: dict[str, Terms]
     states: dict[str, tuple[float, InitialState]]
-    """Each with the weight that it has here."""
+    """Each initial state, after its probability of lying in this system's blocks."""
     labels: Array | None = None
     """The block of each joint level, or −1 for padding. None if there is one block."""
     directions: dict[tuple[int, ...], int] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Kraus operators as gates, with ancillas that are reset or measured."""

@@ -18,7 +18,8 @@ from ..checks import (
     stacked_kraus,
     without_noise,
 )
-from ..circuits.gates import Gates, Reset, apply, cx_count, relabel, wires_of
+from ..circuits.gates import Gates, Reset, cx_count, relabel, wires_of
+from ..circuits.kraus import kraus_by_record
 from ..circuits.peephole import simplify
 from ..isometries.blocks import expand, has_structure, without_tail
 from ..isometries.factorisations import is_diagonal
@@ -27,7 +28,7 @@ from .one_qubit import one_ancilla_circuits
 from .special import flip_circuits, lone_qubit, pauli_circuits
 
 NEARLY_ALIGNED = 1e-11
-"""With one ancilla, a channel this near to a form that fits is given that form, not refused."""
+"""A channel this near to a form that needs only one ancilla is given that form."""
 
 
 def channel(kraus: Sequence[Array], qubits: Sequence[int], ancillas: Sequence[int]) -> Gates:
@@ -72,7 +73,7 @@ def _synthesise(kraus: Array, available: int) -> Gates:
     candidates: list[Gates] = []
     if n == 1 and available:
         candidates += one_ancilla_circuits(minimal, NEGLIGIBLE)
-        if not candidates and needed > available:
+        if not candidates and needed > 1:
             candidates += one_ancilla_circuits(minimal, NEARLY_ALIGNED)
     if not candidates:
         if needed > available:
@@ -123,22 +124,9 @@ def _dilations(kraus: Array, n: int, extra: int) -> Iterator[Gates]:
 
 
 def _miss(gates: Gates, kraus: Array) -> float:
-    """The error on a few random pure states, for gates that reset all their ancillas together."""
+    """The largest error of the density matrices that the gates make of a few random kets."""
     size = kraus.shape[1]
-    n = qubits_for(size)
-    wires = range(max([n - 1, *wires_of(gates)[0]]) + 1)
     probes = np.random.default_rng(0).normal(size=(size, 4, 2)) @ [1, 1j] / size**0.5
-    # Indices: level of the system, record of the past resets, probe.
-    state = probes[:, None, :]
-    stage: Gates = []
-    for gate in [*gates, Reset(n)]:
-        if not isinstance(gate, Reset):
-            stage.append(gate)
-        elif stage:
-            start = np.zeros((size, 1 << (len(wires) - n), state[0].size), dtype=complex)
-            start[:, 0] = state.reshape(size, -1)
-            state = apply(stage, wires, start.reshape(1 << len(wires), -1)).reshape(size, -1, 4)
-            stage = []
-    wanted = (kraus @ probes).transpose(1, 0, 2)
-    got, wanted = (np.einsum("ikp,jkp->ijp", each, each.conj()) for each in (state, wanted))
+    images = kraus_by_record(gates, range(qubits_for(size)), probes)[0], kraus @ probes
+    got, wanted = (np.einsum("kip,kjp->ijp", each, each.conj()) for each in images)
     return largest(got - wanted)

@@ -83,11 +83,11 @@ def _synthesise(kraus: Array, first_bit: int, measured: bool) -> tuple[Gates, Pa
         gates = isometry(right, qubits, measured=True, thorough=thorough)
         done = matrix_of(gates, qubits)
         phases, past = (right @ adjoint(done)).diagonal(), done @ past
-        turn = fresh_ry(2 * angles, qubits, ancilla, np.linalg.norm(past, axis=1) > NEGLIGIBLE)
-        split = apply(turn, [ancilla, *qubits], np.vstack([past, np.zeros_like(past)]))
+        rotation = fresh_ry(2 * angles, qubits, ancilla, np.linalg.norm(past, axis=1) > NEGLIGIBLE)
+        split = apply(rotation, [ancilla, *qubits], np.vstack([past, np.zeros_like(past)]))
         if_zero, zeros = grow(zero * phases, split[:size], wanted[:half], bit + 1)
         if_one, ones = grow(one * phases, split[size:], wanted[half:], bit + 1)
-        gates += [*turn, Measure(ancilla, bit), Reset(ancilla), Branch(bit, if_zero, if_one)]
+        gates += [*rotation, Measure(ancilla, bit), Reset(ancilla), Branch(bit, if_zero, if_one)]
         return gates, [(0, *tail) for tail in zeros] + [(1, *tail) for tail in ones]
 
     gates, patterns = grow(kraus.reshape(-1, size), np.eye(size), kraus, first_bit)

@@ -53,8 +53,8 @@ def principal_axes(linear: Array) -> tuple[Array, Array]:
 def _frames(linear: Array, offset: Array) -> Iterator[tuple[Array, Array]]:
     """Pairs of rotations that may align the map. Equal singular values leave the axis to t."""
     after, before = principal_axes(linear)
-    for turns in range(3):
-        yield np.roll(after, turns, axis=1), np.roll(before, turns, axis=0)
+    for cycles in range(3):
+        yield np.roll(after, cycles, axis=1), np.roll(before, cycles, axis=0)
     if largest(offset) > ROUNDING:
         after = _frame_about(offset)
         x, y, z = after.T @ linear
@@ -103,11 +103,11 @@ def _clip(value: float) -> float:
 def _dephasing(pauli: int, coherence: float) -> Gates:
     if 1 - coherence <= ROUNDING:
         return []
-    turn = Single(ANCILLA, ry(math.acos(coherence)))
-    return [turn, *controlled_pauli(ANCILLA, QUBIT, pauli), Reset(ANCILLA)]
+    rotation = Single(ANCILLA, ry(math.acos(coherence)))
+    return [rotation, *controlled_pauli(ANCILLA, QUBIT, pauli), Reset(ANCILLA)]
 
 
 def _rank_two(u: float, v: float) -> Gates:
     """T = (cos u, cos v, cos u cos v), t = sin u sin v: a flip whose odds depend on the qubit."""
-    turn = fresh_ry(np.array([v - u, v + u]), [QUBIT], ANCILLA)
-    return [*turn, CX(ANCILLA, QUBIT), Reset(ANCILLA)]
+    rotation = fresh_ry(np.array([v - u, v + u]), [QUBIT], ANCILLA)
+    return [*rotation, CX(ANCILLA, QUBIT), Reset(ANCILLA)]

@@ -1,0 +1,1 @@
+"""Lists of gates: their types, simplification, simulation, counting, and lowering to Qiskit."""

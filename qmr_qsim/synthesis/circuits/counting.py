@@ -157,6 +157,8 @@ def _read(
     circuit: Any, wires: Sequence[int], clocks: Sequence[Clock]
 ) -> tuple[Counter[str], list[_Schedule]]:
     """The gate counts, and a schedule for each clock."""
+    from qiskit.circuit.controlflow import condition_resources
+
     place = dict(zip([*circuit.qubits, *circuit.clbits], wires, strict=True))
     tally: Counter[str] = Counter()
     schedules = [_Schedule() for _ in clocks]
@@ -175,7 +177,8 @@ def _read(
         elif name == "if_else":
             arms = [_read(block, on, clocks) for block in instruction.operation.blocks]
             tally.update(arms[0][0] | arms[-1][0])
-            condition = [place[bit] for bit in _condition_bits(instruction.operation.condition)]
+            read = condition_resources(instruction.operation.condition).clbits
+            condition = [place[bit] for bit in read]
             for k, schedule in enumerate(schedules):
                 choice = _Choice(condition, qubits, [arm[1][k] for arm in arms])
                 schedule.nest(choice, on + condition)
@@ -189,10 +192,3 @@ def _read(
                 elif length := clock(name, qubits):
                     schedule.delays[on[0]] += length
     return tally, schedules
-
-
-def _condition_bits(condition: Any) -> Sequence[Any]:
-    from qiskit.circuit.controlflow import condition_resources
-
-    resources = condition_resources(condition)
-    return list(resources.clbits)

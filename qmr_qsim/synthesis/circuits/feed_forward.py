@@ -53,8 +53,8 @@ def _measure(slots: list[Gates], ancilla: int, bit: int) -> None:
             controls = gate.control == ancilla
             pauli = [Single(gate.target, X) if controls else Single(gate.control, _Z)]
             arms = ([], pauli) if signs[place] == signs[first] else (pauli, [])
-            turn = [] if controls else [Single(ancilla, H)]
-            measurement: Gates = [*turn, Measure(ancilla, bit)] if place == first else []
+            rotation = [] if controls else [Single(ancilla, H)]
+            measurement: Gates = [*rotation, Measure(ancilla, bit)] if place == first else []
             slots[place] = [*measurement, Branch(bit, *arms)]
 
 

@@ -12,7 +12,7 @@ from ..isometries.two_qubit import cartan
 from .gates import CX, Branch, Gate, Gates, Loop, Single, cx_count, matrix_of, relabel, wires_of
 
 LOOKBACK = 24
-"""How many commuting gates a CX is moved past in search of its twin. This keeps time linear."""
+"""How many commuting gates a CX is moved past to find an equal one. This keeps time linear."""
 
 ROUNDS = 4
 """Each rewrite can open the way for another, but after a few rounds hardly any are left."""
@@ -63,7 +63,7 @@ def _cancel(gates: Gates, rounds: int = ROUNDS) -> Gates:
     kept: list[Gate | None] = []
     wires: dict[int, list[int]] = defaultdict(list)
 
-    def twin(gate: CX, qubit: int) -> int | None:
+    def partner(gate: CX, qubit: int) -> int | None:
         """The place of an equal CX that only commuting gates follow on this qubit."""
         is_control = qubit == gate.control
         for place in reversed(wires[qubit][-LOOKBACK:]):
@@ -95,8 +95,8 @@ def _cancel(gates: Gates, rounds: int = ROUNDS) -> Gates:
             continue
         if isinstance(gate, CX):
             qubits = {gate.control, gate.target}
-            place = twin(gate, gate.target)
-            if place is not None and place == twin(gate, gate.control):
+            place = partner(gate, gate.target)
+            if place is not None and place == partner(gate, gate.control):
                 kept[place], cancelled = None, True
                 for qubit in qubits:
                     wires[qubit][-LOOKBACK:] = [p for p in wires[qubit][-LOOKBACK:] if p != place]

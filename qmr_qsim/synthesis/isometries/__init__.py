@@ -1,0 +1,1 @@
+"""Unitaries and isometries as gates, by the quantum Shannon decomposition and by fitting."""

@@ -74,9 +74,9 @@ class _Pattern:
     entanglers: Array
     """The matrix of the CX before each layer."""
     axes: Array
-    """Whether each layer, on each qubit, turns about each axis."""
+    """Whether each layer, on each qubit, rotates about each axis."""
     generators: Array
-    """The Pauli matrix of each such turn."""
+    """The Pauli matrix of each such rotation."""
 
 
 @cache
@@ -96,8 +96,8 @@ def _pattern(length: int, first: int) -> _Pattern:
 
 def _rotations(vectors: Array) -> Array:
     """(1 + i v·σ), normalised: exp(i v·σ) to first order."""
-    turned = PAULIS[0] + 1j * (vectors @ PAULIS[1:].reshape(3, 4)).reshape(-1, 3, 2, 2)
-    return np.asarray(turned / np.sqrt(1 + (vectors**2).sum(axis=2))[..., None, None])
+    matrices = PAULIS[0] + 1j * (vectors @ PAULIS[1:].reshape(3, 4)).reshape(-1, 3, 2, 2)
+    return np.asarray(matrices / np.sqrt(1 + (vectors**2).sum(axis=2))[..., None, None])
 
 
 def _descend(pattern: _Pattern, singles: Array, target: Array, free_rows: bool) -> Array | None:

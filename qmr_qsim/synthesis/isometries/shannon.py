@@ -117,14 +117,14 @@ class Shannon:
             adjoint(zero) @ matrix[:half, half:]
         )
         if not self.merge:
-            turn, mask = open_ry(spectrum(2 * angles), rest, top)
+            rotation, mask = open_ry(spectrum(2 * angles), rest, top)
             return [
                 *self.unitary(linalg.block_diag(right, lower), [top, *rest]),
-                *turn,
+                *rotation,
                 *self.unitary(linalg.block_diag(zero, one * parities(mask, half)), [top, *rest]),
             ]
-        (inner,), (turns,), (first,) = demultiplex(right[None], -1j * lower[None])
-        opening, mask = open_rz(spectrum(turns), rest, top)
+        (inner,), (phases,), (first,) = demultiplex(right[None], -1j * lower[None])
+        opening, mask = open_rz(spectrum(phases), rest, top)
         middle, closing = self._closing(zero, one, angles, top, rest)
         blocks = np.array([middle[0] @ inner, middle[1] @ inner * parities(mask, half)])
         return [
@@ -142,8 +142,8 @@ class Shannon:
 
         Seen through H, the first CX gates of the last rotation are diagonal, and join the blocks.
         """
-        (last,), (turns,), (inner,) = demultiplex(zero[None], 1j * one[None])
-        gates, mask = open_rz(spectrum(turns), rest, top)
+        (last,), (phases,), (inner,) = demultiplex(zero[None], 1j * one[None])
+        gates, mask = open_rz(spectrum(phases), rest, top)
         signs = parities(mask, len(zero))[:, None]
         blocks = np.array([inner * np.exp(-1j * angles), signs * inner * np.exp(1j * angles)])
         return blocks, [Single(top, H), *gates[::-1], *self.unitary(last, rest)]
@@ -158,11 +158,11 @@ class Shannon:
                 *self.unitary(linalg.block_diag(zero, one), [top, *rest]),
             ]
         middle, closing = self._closing(zero, one, angles, top, rest)
-        (second,), (turns,), (first,) = demultiplex(middle[:1] @ right, middle[1:] @ right)
+        (second,), (phases,), (first,) = demultiplex(middle[:1] @ right, middle[1:] @ right)
         return [
             *self.unitary(first, rest),
             Single(top, H),
-            *open_rz(spectrum(turns), rest, top)[0][::-1],
+            *open_rz(spectrum(phases), rest, top)[0][::-1],
             *self.unitary(second, rest),
             *closing,
         ]
@@ -180,10 +180,10 @@ class Shannon:
         data = inputs if top in fresh else [*(q for q in inputs if q != top), spare.pop()]
         zero, one, angles, right = cosine_sine(*np.split(matrix, 2))
         others = np.linalg.qr(zero, mode="complete")[0][:, width:]
-        along, across, between, turn = cosine_sine(adjoint(zero) @ one, adjoint(others) @ one)
+        along, across, between, mixing = cosine_sine(adjoint(zero) @ one, adjoint(others) @ one)
         near, far = zero @ along, others @ across
         cos, sin = np.cos(between / 2), np.sin(between / 2)
-        inner = np.vstack([adjoint(along) * np.cos(angles), turn * np.sin(angles)]) @ right
+        inner = np.vstack([adjoint(along) * np.cos(angles), mixing * np.sin(angles)]) @ right
         first = replace(self, discarded=frozenset()).isometry(inner, [top, *data], inputs)
         if largest(between) <= NEGLIGIBLE:
             return first + self.isometry(near, outputs[1:], data)

@@ -46,9 +46,9 @@ class Cartan:
             ]
         # Cycle the axes until the only angle is on ZZ, or the missing one on YY.
         sizes = np.abs(self.angles)
-        turns = (int(sizes.argmax()) + 1) % 3 if cost == 1 else (int(sizes.argmin()) - 1) % 3
-        a, b, c = np.roll(self.angles, -turns).tolist()
-        frame = np.linalg.matrix_power(adjoint(CYCLE), turns)
+        cycles = (int(sizes.argmax()) + 1) % 3 if cost == 1 else (int(sizes.argmin()) - 1) % 3
+        a, b, c = np.roll(self.angles, -cycles).tolist()
+        frame = np.linalg.matrix_power(adjoint(CYCLE), cycles)
         start = [adjoint(frame) @ matrix for matrix in self.before]
         end = [matrix @ frame for matrix in self.after]
         middle: Gates
@@ -56,8 +56,8 @@ class Cartan:
             start[1], middle = H @ start[1], [CX(first, second)]
             end = [end[0] @ rz(-2 * c), end[1] @ rz(-2 * c) @ H]
         elif cost == 2:
-            turn = [Single(first, rx(-2 * a)), Single(second, rz(-2 * c))]
-            middle = [CX(first, second), *turn, CX(first, second)]
+            rotations = [Single(first, rx(-2 * a)), Single(second, rz(-2 * c))]
+            middle = [CX(first, second), *rotations, CX(first, second)]
         else:
             quarter = math.pi / 2
             start[1], end[0] = rz(-quarter) @ start[1], end[0] @ rz(quarter)
@@ -119,8 +119,8 @@ def _real_eigenbasis(symmetric: Array) -> tuple[Array, Array]:
     two eigenvalues. Six pairs can spoil at most six of the seven directions tried.
     """
     best = np.inf, np.eye(4), np.ones(4)
-    for turn in range(7):
-        basis = np.linalg.eigh((np.exp(1j * (0.3 + turn * 3 * math.pi / 7)) * symmetric).real)[1]
+    for attempt in range(7):
+        basis = np.linalg.eigh((np.exp(1j * (0.3 + attempt * 3 * math.pi / 7)) * symmetric).real)[1]
         rotated = basis.T @ symmetric @ basis
         error = largest(rotated - np.diag(rotated.diagonal()))
         if error < best[0]:

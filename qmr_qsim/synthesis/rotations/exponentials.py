@@ -98,15 +98,15 @@ def _pair_rotation(table: Array, mask: int) -> Gates:
         return []
     target = n - (mask & -mask).bit_length()
     controls = [qubit for qubit in range(n) if qubit != target]
-    ladder: Gates = [CX(target, qubit) for qubit in controls if mask >> (n - 1 - qubit) & 1]
+    fan_out: Gates = [CX(target, qubit) for qubit in controls if mask >> (n - 1 - qubit) & 1]
     options = _equatorial(couplings, used[lower] | used[upper], controls, target)
-    gates = simplify([*ladder, *min(options, key=cx_count), *ladder[::-1]])
+    gates = simplify([*fan_out, *min(options, key=cx_count), *fan_out[::-1]])
 
     probe, size = _probe(used), np.abs(couplings)[:, None]
-    hop = -1j * np.sinc(size / np.pi) * couplings[:, None]
+    transfer = -1j * np.sinc(size / np.pi) * couplings[:, None]
     wanted = np.empty_like(probe)
-    wanted[lower] = np.cos(size) * probe[lower] - hop.conj() * probe[upper]
-    wanted[upper] = np.cos(size) * probe[upper] + hop * probe[lower]
+    wanted[lower] = np.cos(size) * probe[lower] - transfer.conj() * probe[upper]
+    wanted[upper] = np.cos(size) * probe[upper] + transfer * probe[lower]
     scale = _phase_scale(couplings)
     return cheapest(
         [gates], lambda g: distance(apply(g, range(n), probe), wanted) / scale, "coupled pairs"
@@ -120,14 +120,14 @@ def _equatorial(couplings: Array, used: Array, controls: list[int], target: int)
     axes: list[Spectrum] = [{0: common}]
     if largest((couplings * np.exp(-1j * common)).imag) > noise:
         coupled = np.abs(couplings) > noise
-        axes = [t for turn in (1, 2) for t in spectra(np.angle(couplings), coupled, turn * np.pi)]
+        axes = [t for k in (1, 2) for t in spectra(np.angle(couplings), coupled, k * np.pi)]
     for axis in axes:
         # The CX gates that would close Rz(−φ) commute with Rx, and cancel those that open Rz(φ).
-        turn = inverse(open_rz(axis, controls, target)[0][::-1])
+        opening = inverse(open_rz(axis, controls, target)[0][::-1])
         sizes = (couplings * np.exp(-1j * values_of(axis, len(couplings)))).real
         walks = (closed_rz(terms, controls, target) for terms in spectra(2 * sizes, used))
         rotation = min(walks, key=cx_count)
-        yield [*turn, Single(target, H), *rotation, Single(target, H), *inverse(turn)]
+        yield [*opening, Single(target, H), *rotation, Single(target, H), *inverse(opening)]
 
 
 @cache
@@ -145,7 +145,7 @@ def _shift(n: int) -> tuple[Gates, Array]:
 
 
 def _increment(qubits: list[int]) -> Gates:
-    """Add 1, up to signs. The top qubit turns by π exactly when the c qubits below it wrap around.
+    """Add 1, up to signs. The top qubit rotates by π exactly when the c qubits below wrap around.
 
     If those go from x to x', that angle is π(x + 1 − x')/2ᶜ, which is linear in their bits: one
     rotation before they change and one after, of about 2c CX gates each. The carry out of the

@@ -74,8 +74,8 @@ def multiplexed_state(amplitudes: Array, qubits: Sequence[int], controls: int = 
     for place in reversed(range(controls, len(qubits))):
         zero, one = sizes[::2], sizes[1::2]
         sizes = np.hypot(zero, one)
-        turn = fresh_ry(2 * np.arctan2(one, zero), qubits[:place], qubits[place], sizes > 0)
-        gates = turn + gates
+        rotation = fresh_ry(2 * np.arctan2(one, zero), qubits[:place], qubits[place], sizes > 0)
+        gates = rotation + gates
     return gates
 
 

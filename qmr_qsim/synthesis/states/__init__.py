@@ -1,0 +1,1 @@
+"""State preparation, for dense, sparse and Dicke states."""

@@ -1,4 +1,7 @@
-"""Measure a product formula's error, by applying its very gates classically, factor by factor."""
+"""Apply the gates of a product formula to kets or density matrices, to measure its error.
+
+Each exponential becomes a stage: the Kraus operators of its gates, on the qubits that they touch.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,8 @@ import numpy as np
 
 from .... import limits
 from ....arrays import Array, adjoint, dense
-from ....synthesis import Gates, Reset
-from ....synthesis.circuits.gates import apply, wires_of
+from ....synthesis import kraus_of
+from ....synthesis.circuits.gates import wires_of
 from ...kraus import eigenvectors
 from ...preparation import EMPTY
 from ..factors.factor import Exponential, chained
@@ -23,8 +26,6 @@ State = TypeVar("State")
 
 OVERHEAD = 3000
 """The fixed cost of an array operation, in updated entries."""
-IMPOSSIBLE = 1e-12
-"""A Kraus operator with no larger entry is rounding."""
 _LITTLE = 4e8
 """Work that takes a few seconds."""
 
@@ -39,17 +40,20 @@ class WorkLimit:
         limits.MEASURING_WORK.check(limits.MEASURING_WORK.most - self.left + work)
         self.left -= work
 
+    def spend_on_gates(self, gates: int, entries: int) -> None:
+        self.spend(gates * (entries / 2 + OVERHEAD / 4))
+
     def ration(self) -> None:
         """With one answer in hand, better ones are worth about as much work again."""
         self.left = min(self.left, max(limits.MEASURING_WORK.most - self.left, _LITTLE))
 
 
-def marched(
+def states_after(
     start: State,
     schedules: Sequence[Schedule],
     run: Callable[[State, tuple[Exponential, ...], int], State],
 ) -> Iterator[State]:
-    """The state after each schedule. They grow, so each goes on from the rounds of the last."""
+    """The state after each schedule. Each has at least the rounds of the last, and reuses them."""
     state, head, done = start, None, 0
     for schedule in schedules:
         if schedule.head != head:
@@ -115,6 +119,8 @@ class _Stage:
 
 
 class DenseSimulator:
+    """For a system that is held in qubits alone. Without jumps, it evolves kets."""
+
     def __init__(self, system: System, work: WorkLimit) -> None:
         self.system, self.work, self.n = system, work, system.registers.count
         self.kets = not system.jumps
@@ -148,13 +154,13 @@ class DenseSimulator:
         return np.hstack(columns).reshape(*shape, -1), np.transpose(owners)
 
     def values(self, formula: Formula, partitions: Sequence[Partition]) -> Array:
-        """Weighted expectation values by state, observable and partition. Partitions grow."""
+        """Weighted expectation values by state, observable and partition, shortest first."""
         (start, owners), found = self.start, []
         schedules = [formula.schedule(partition) for partition in partitions]
         # Refuse hopeless work before any of it is done.
         least = schedules[-1].rounds * len(schedules[-1].body) * (start.size + OVERHEAD)
         limits.MEASURING_WORK.check(min(least, self.entries**3))
-        for state in marched(start, schedules, self._run):
+        for state in states_after(start, schedules, self._run):
             final = state.reshape(-1, start.shape[-1])
             if self.kets:
                 means = [(final.conj() * (o @ final)).sum(axis=0) for o in self.observables]
@@ -163,17 +169,17 @@ class DenseSimulator:
             found.append(owners @ np.real(means).T)
         return np.stack(found, axis=-1)
 
-    def _run(self, state: Array, turns: tuple[Exponential, ...], rounds: int) -> Array:
-        if not rounds or not turns:
+    def _run(self, state: Array, exponentials: tuple[Exponential, ...], rounds: int) -> Array:
+        if not rounds or not exponentials:
             return state
-        stages, size = self.stages(turns), int(self.entries)
+        stages, size = self.stages(exponentials), int(self.entries)
         weight = sum(stage.weight(self.kets) for stage in stages)
         stepping = rounds * (weight * state.size + OVERHEAD * len(stages))
         powering = weight * size**2 + (size**3 / 16 + OVERHEAD) * np.log2(rounds + 1)
         if rounds > 1 and powering < stepping / 2:
             self.work.spend(powering)
             matrix = self._run(
-                np.eye(size, dtype=complex).reshape(*state.shape[:-1], size), turns, 1
+                np.eye(size, dtype=complex).reshape(*state.shape[:-1], size), exponentials, 1
             )
             power = np.linalg.matrix_power(matrix.reshape(size, size), rounds)
             return np.asarray(power @ state.reshape(size, -1)).reshape(state.shape)
@@ -183,10 +189,14 @@ class DenseSimulator:
                 state = stage.applied(state, self.n)
         return state
 
-    def _stages(self, turns: tuple[Exponential, ...]) -> list[_Stage]:
+    def _stages(self, exponentials: tuple[Exponential, ...]) -> list[_Stage]:
         stages: list[_Stage] = []
         latest: dict[int, int] = {}
-        for stage in (stage for gates in chained(turns) for stage in self._split(gates)):
+        for gates in chained(exponentials):
+            qubits = tuple(sorted(qubit for qubit in wires_of(gates)[0] if qubit < self.n))
+            if not qubits:
+                continue
+            stage = _Stage(qubits, kraus_of(gates, qubits, self.work.spend_on_gates))
             place = max(latest.get(qubit, -1) for qubit in stage.qubits)
             if place >= 0 and (both := stages[place].then(stage)):
                 stages[place] = both
@@ -195,26 +205,3 @@ class DenseSimulator:
                 stages.append(stage)
             latest |= dict.fromkeys(stage.qubits, place)
         return stages
-
-    def _split(self, gates: Gates) -> Iterator[_Stage]:
-        """Kraus operators on the system's qubits. Each reset gives its qubit a fresh stand-in."""
-        wires = sorted(wires_of(gates)[0])
-        qubits = [qubit for qubit in wires if qubit < self.n]
-        if not qubits:
-            return
-        size, spare = 1 << len(qubits), len(wires) - len(qubits)
-        state: Array = np.zeros((size, 1 << spare, size), dtype=complex)
-        state[:, 0] = np.eye(size)
-        state, pending = state.reshape(-1, size), []
-        for gate in [*gates, None]:
-            if gate is not None and not isinstance(gate, Reset):
-                pending.append(gate)
-                continue
-            self.work.spend(len(pending) * (state.size / 2 + OVERHEAD / 4))
-            state, pending = apply(pending, wires, state), []
-            if gate is not None:
-                halves = state.reshape(1 << wires.index(gate.qubit), 2, -1, state.shape[1])
-                fresh = np.concatenate([halves[:, 0], halves[:, 1]], axis=-1)
-                state = np.stack([fresh, 0 * fresh], axis=1).reshape(len(state), -1)
-        kraus = state.reshape(size, 1 << spare, -1, size)[:, 0].transpose(1, 0, 2)
-        yield _Stage(tuple(qubits), kraus[np.abs(kraus).max(axis=(1, 2)) > IMPOSSIBLE])

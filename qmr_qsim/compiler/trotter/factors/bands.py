@@ -1,7 +1,9 @@
-"""A sparse Hermitian matrix as classes of disjoint pairs of levels, one rotation for each class.
+"""A sparse Hermitian matrix as a sum of classes, each of which couples disjoint pairs of levels.
 
-Entries with the same i XOR j are one class. A band would need a class for every length of carry,
-but its pairs that carry all become neighbours once 1 is added to the register.
+The entries (i, j) with the same i XOR j form a class, whose exponential is one multiplexed
+rotation. A band such as a + a† couples i to i + 1, and would need a class for every length of
+binary carry. In the frame where 1 is added to the register, all the pairs that carry differ only in
+the last bit, so two classes are enough.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,8 +14,7 @@ from itertools import accumulate
 import numpy as np
 from scipy import sparse
 
-from ....arrays import Array, Sparse, largest
-from ....dynamics.solver import groups
+from ....arrays import Array, Sparse, groups, largest
 from ....synthesis import Gates, cx_count, diagonal, pair_rotation, shift
 from ....synthesis.rotations.walsh import transform
 from .factor import Factor, Frame, entering
@@ -28,6 +29,7 @@ class Space:
 
     registers: Sequence[tuple[int, ...]]
     used: Array
+    """Which basis states of their qubits are levels of the model. Gates are free on the rest."""
     directions: Mapping[tuple[int, ...], int]
     """Which way to shift a register, where a jump can then undo it for free."""
 
@@ -54,6 +56,8 @@ class Space:
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
+    """One class: the entries of the lower triangle that have the same i XOR j in the frame."""
+
     space: Space
     frame: Frame
     rows: Array
@@ -77,8 +81,8 @@ class Pairs:
         plain = largest((self.values / lead).imag) <= REAL
         lower = table[np.arange(len(table)) & mask & -mask == 0] if mask else table
         terms = int((np.abs(transform(lower)) > 100 * REAL * len(lower) * abs(lead)).sum())
-        turns = min(len(lower), 2 * terms - 2 * (not mask)) if plain else 3 * len(lower)
-        return int(turns + 2 * max(0, mask.bit_count() - 1))
+        rotations = min(len(lower), 2 * terms - 2 * (not mask)) if plain else 3 * len(lower)
+        return int(rotations + 2 * max(0, mask.bit_count() - 1))
 
     def factor(self) -> Factor:
         (mask, table, used), qubits = self._table, self.space.qubits

@@ -1,4 +1,9 @@
-"""A jump out of a block, as a measurement of whether it happened."""
+"""A jump from one block to another, when classical bits hold the label of the block.
+
+Write the jump as L = U diag(a) V†. After V†, an ancilla is rotated and measured, and reads 1 with
+probability 1 − exp(−aᵢ² dt) on level i. If it does, U follows and the label is rewritten. If it
+does not, V undoes V†.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -16,19 +21,16 @@ from .factor import Factor, entering
 from .shift_jumps import common_move
 
 
-def hop_factor(jump: Sparse, space: Space, bit: int, afterwards: Gates) -> Factor:
-    """L = U diag(a) V†. After V†, level i jumps with probability 1 − exp(−aᵢ² dt).
-
-    Then comes U and `afterwards` if it did, and V if not. The ancilla is the next qubit.
-    """
+def block_jump_factor(jump: Sparse, space: Space, bit: int, afterwards: Gates) -> Factor:
+    """`bit` takes the outcome, and `afterwards` follows a jump. The ancilla is the next qubit."""
     ancilla = len(space.qubits)
     amplitudes, used, parts = _as_move(jump, space) or _as_rotations(jump, space)
 
     def gates(duration: float, _: int) -> Gates:
         before, stayed, jumped = parts()
         angles = 2 * np.sign(amplitudes) * np.arcsin(np.sqrt(-np.expm1(-duration * amplitudes**2)))
-        question = [*fresh_ry(angles, space.qubits, ancilla, used), Measure(ancilla, bit)]
-        return [*before, *question, Reset(ancilla), Branch(bit, stayed, jumped + afterwards)]
+        measurement = [*fresh_ry(angles, space.qubits, ancilla, used), Measure(ancilla, bit)]
+        return [*before, *measurement, Reset(ancilla), Branch(bit, stayed, jumped + afterwards)]
 
     return Factor(space.qubits, gates, 2 * largest(amplitudes) ** 2)
 
@@ -56,7 +58,7 @@ def _as_rotations(jump: Sparse, space: Space) -> _Form:
 
     @cache
     def parts() -> tuple[Gates, Gates, Gates]:
-        # A diagonal after V† commutes with the question, so it can be left to the answers.
+        # A diagonal after V† commutes with the measurement, so U and V can absorb it.
         before = isometry(right, space.qubits, measured=True, thorough=False)
         phases = right @ adjoint(matrix_of(before, space.qubits))
         return before, inverse(before), unitary(left @ phases, space.qubits)

@@ -1,29 +1,44 @@
-"""A wide jump L = Σ l, as an ancilla that meets each piece in turn through l ⊗ σ₊ + h.c."""
+"""A jump L as collisions with an ancilla, through the coupling V = L ⊗ σ₊ + L† ⊗ σ₋.
+
+With the ancilla in |0⟩ before and reset after, the pulse exp(−i√dt V) gives exp(dt D[L]) to first
+order. If L is a sum of local pieces, the pulse is a sweep: the ancilla meets the pieces one after
+another, so that no gate acts on all the sites of L.
+"""
 
 from collections.abc import Iterator, Sequence
 from math import asin, factorial, sqrt
 
 import numpy as np
+from scipy import sparse
 
+from ....arrays import Sparse, adjoint, largest
+from ....model.operators.terms import Terms
 from ....synthesis import Gates, Reset, Single, unitary
 from ....synthesis.circuits.gates import ry
+from ...registers import MATRIX_QUBITS
+from ..system import System
+from .bands import Space
 from .factor import Exponential, Factor, gates_of
+from .hamiltonian import check_width, matrix_factors, string_factor
 
+_RAISE = np.array([[0, 0], [1, 0]])
+_HERMITIAN = 1e-13
+"""An anti-Hermitian part this small beside the largest entry is rounding."""
 _PULSES = (-0.9062238253843913, 1.283097420196457, 0.7915036754390306, 0.5929571023130014)
 _MIXES = (0.05568070177631235, 1.914240074480233, 1.0849315069310543)
-"""Second order takes four sweeps of these strengths, with two ancillas mixed in between.
+"""Second order takes four sweeps of these strengths, and mixes two ancillas between them.
 
 They solve the order conditions to dt², numerically, for pieces that obey no relations. A single
 pulse exp(−i√dt (L ⊗ σ₊ + h.c.)) is only first order, however exactly it is done.
 """
 
 
-def sweep_factor(pieces: Sequence[Factor], ancilla: int, order: int) -> Factor:
-    """`pieces` are the factors of L ⊗ σ₊ + h.c."""
+def collision_factor(jump: Terms, system: System, order: int) -> Factor:
+    pieces, ancilla = list(_pieces(jump, system)), system.ancilla
     size = sum(piece.norm for piece in pieces) / 2
 
     def pulse(angle: float, direction: int) -> Gates:
-        return gates_of(_turns(pieces, angle, direction))
+        return gates_of(_sweep(pieces, angle, direction))
 
     def first_order(duration: float, direction: int) -> Gates:
         return [*pulse(sqrt(duration), direction), Reset(ancilla)]
@@ -31,9 +46,9 @@ def sweep_factor(pieces: Sequence[Factor], ancilla: int, order: int) -> Factor:
     def second_order(duration: float, _: int) -> Gates:
         gates = pulse(_PULSES[0] * sqrt(duration), 0)
         for mix, strength in zip(_MIXES, _PULSES[1:], strict=True):
-            turn = np.eye(4)
-            turn[1:3, 1:3] = [[np.cos(mix), -np.sin(mix)], [np.sin(mix), np.cos(mix)]]
-            gates += unitary(turn, [ancilla, ancilla + 1]) + pulse(strength * sqrt(duration), 0)
+            mixer = np.eye(4)
+            mixer[1:3, 1:3] = [[np.cos(mix), -np.sin(mix)], [np.sin(mix), np.cos(mix)]]
+            gates += unitary(mixer, [ancilla, ancilla + 1]) + pulse(strength * sqrt(duration), 0)
         return [*gates, Reset(ancilla), Reset(ancilla + 1)]
 
     # Taylor remainders of the pulses, in √dt, and of the channel that they stand for.
@@ -51,30 +66,82 @@ def sweep_factor(pieces: Sequence[Factor], ancilla: int, order: int) -> Factor:
     )
 
 
-def kick_factor(pieces: Sequence[Factor], ancilla: int, order: int, axes: dict[int, int]) -> Factor:
-    """A Hermitian jump is the kick exp(−iξL), with ξ Gaussian of variance dt.
+def random_rotation_factor(jump: Terms, system: System, order: int) -> Factor | None:
+    """For a Hermitian L, exp(dt D[L]) is the mean of exp(−iξL) over a Gaussian ξ of variance dt.
 
-    `pieces` are commuting factors of L ⊗ X, so the ancilla's X is a coin that gives ξ its sign.
-    One fair coin has the Gaussian's cumulants up to the third. Two of opposite bias 1/√3 have them
-    up to the fifth.
+    The coupling is then L ⊗ X, so the ancilla's X is a coin that gives ξ its sign. One fair coin
+    has the Gaussian's cumulants up to the third, and two of opposite bias 1/√3 up to the fifth.
+    The result is None unless the pieces of L commute, and are Hermitian but for a common phase.
     """
+    if (pieces := _hermitian_pieces(jump, system)) is None:
+        return None
+    ancilla = system.ancilla
     size = sum(piece.norm for piece in pieces) / 2
     biases, strength = ([0.0], 1.0) if order == 1 else ([3**-0.5, -(3**-0.5)], sqrt(0.75))
 
     def gates(duration: float, _: int) -> Gates:
-        kick = gates_of(_turns(pieces, strength * sqrt(duration), 1))
+        rotation = gates_of(_sweep(pieces, strength * sqrt(duration), 1))
         coins = (Single(ancilla, ry(asin(bias))) for bias in biases)
-        return [gate for coin in coins for gate in (coin, *kick, Reset(ancilla))]
+        return [gate for coin in coins for gate in (coin, *rotation, Reset(ancilla))]
 
     # The first moment that differs is the fourth, by 2, or the sixth, by 6. Twice covers the rest.
     power = order + 1
     defect = 2 * factorial(power) * (2 * size) ** (2 * power) / factorial(2 * power)
     qubits = tuple(sorted({q for piece in pieces for q in piece.qubits if q < ancilla}))
-    return Factor(qubits, gates, 2 * size**2, axes, defect=(defect, power))
+    return Factor(qubits, gates, 2 * size**2, system.axes(jump), defect=(defect, power))
 
 
-def _turns(pieces: Sequence[Factor], angle: float, direction: int) -> Iterator[Exponential]:
-    """One way adds a Hamiltonian of the order of the rate, which the other way cancels."""
+def coupling(matrix: Sparse, space: Space, ancilla: int) -> tuple[Sparse, Space]:
+    """L ⊗ σ₊ + L† ⊗ σ₋ for the matrix L, and the space with the ancilla that it acts on."""
+    half = sparse.kron(matrix, _RAISE, "csr")
+    wider = Space([*space.registers, (ancilla,)], np.repeat(space.used, 2), space.directions)
+    return half + adjoint(half), wider
+
+
+def _pieces(jump: Terms, system: System) -> Iterator[Factor]:
+    """The coupling as factors of a Hamiltonian."""
+    for sites, piece in jump.by_support().items():
+        qubits = system.registers.qubits(sites)
+        if len(qubits) > 6 and (strings := system.strings(piece)) and len(strings) <= 256:
+            for string, value in strings.items():
+                parts = ((1, value.real), (2, value.imag))
+                yield from (string_factor((*string, (system.ancilla, a)), v) for a, v in parts if v)
+        else:
+            check_width(qubits)
+            matrix, space = system.registers.matrix(piece, sites), system.space(sites)
+            yield from matrix_factors(*coupling(matrix, space, system.ancilla))
+
+
+def _hermitian_pieces(jump: Terms, system: System) -> list[Factor] | None:
+    groups = {sites: piece for sites, piece in jump.by_support().items() if sites}
+    if any(len(system.registers.qubits(sites)) > MATRIX_QUBITS for sites in groups):
+        return None
+    matrices = [piece.on(sites) for sites, piece in groups.items()]
+    square = sum(complex((matrix * matrix.T).sum()) for matrix in matrices)
+    phase = np.exp(-0.5j * np.angle(square))
+    offset = phase * jump.products.get((), 0)
+    if abs(offset.imag) > _HERMITIAN * abs(offset) or any(
+        largest(phase * m - adjoint(phase * m)) > _HERMITIAN * largest(m) for m in matrices
+    ):
+        return None
+    apart = sum(map(len, groups)) == len(jump.sites)
+    if not apart and not all(np.equal(*matrix.nonzero()).all() for matrix in matrices):
+        return None
+    pieces = []
+    for sites, matrix in zip(groups, matrices, strict=True):
+        padded, space = system.registers.padded(phase * matrix, sites), system.space(sites)
+        found = matrix_factors(*coupling(padded, space, system.ancilla))
+        if len(found) > 1:
+            return None
+        pieces += found
+    return pieces
+
+
+def _sweep(pieces: Sequence[Factor], angle: float, direction: int) -> Iterator[Exponential]:
+    """The pieces in order for the direction +1, in reverse for −1, and there and back for 0.
+
+    A sweep in one direction adds a spurious Hamiltonian as large as the rate. The other cancels it.
+    """
     if direction:
         yield from ((piece, angle, 1) for piece in pieces[::direction])
     else:

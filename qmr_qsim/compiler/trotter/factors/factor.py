@@ -1,4 +1,8 @@
-"""One factor of a product formula, and the shifted frames that banded factors work in."""
+"""A factor is one term G of the generator, with gates for its exponential exp(G dt).
+
+Some factors are cheaper in a frame, which is the basis in which +1 or −1 has been added to some
+registers (see `bands`). Neighbours in the same frame share the gates that enter and leave it.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -18,7 +22,7 @@ _PROBE_ANGLE = 0.137
 class Factor:
     qubits: tuple[int, ...]
     build: Callable[[float, int], Gates]
-    """From a duration and the direction of any sweep: +1, −1, or 0 for there and back."""
+    """The gates for a duration and a direction, which matters only if the factor `sweeps`."""
     norm: float
     """A bound on the diamond norm of its generator."""
     axes: Mapping[int, int] = field(default_factory=dict)
@@ -27,8 +31,9 @@ class Factor:
     defect: tuple[float, int] = (0.0, 3)
     """(c, p), where the gates miss the factor's exact channel by at most c dtᵖ."""
     sweeps: bool = False
+    """Whether an ancilla meets pieces in order (+1), in reverse (−1), or there and back (0)."""
     from_frame: Mapping[Frame, Callable[[float], Gates]] = field(default_factory=dict)
-    """Versions that start in a shifted frame and undo it for free."""
+    """Other gates for it, which start in the given frame and leave that at no extra cost."""
     generic: tuple[int, int] | None = None
     """The CX gates and ancillas of a large dense block, which is slow to synthesise."""
 
@@ -52,7 +57,7 @@ class Factor:
 
 
 Exponential: TypeAlias = tuple[Factor, float, int]
-"""A factor, for a duration, in a direction."""
+"""exp(G dt), as the factor for G, the duration dt, and the direction of any sweep."""
 
 
 def entering(frame: Frame) -> Gates:
@@ -67,10 +72,10 @@ def frame_cost(factors: Iterable[Factor]) -> int:
     return sum(factor.cost for factor in factors) + 2 * shifts
 
 
-def chained(turns: Iterable[Exponential]) -> Iterator[Gates]:
-    """The gates of each turn, with the shifts between frames, from and to no frame."""
+def chained(exponentials: Iterable[Exponential]) -> Iterator[Gates]:
+    """The gates of each exponential, with the changes of frame. The last gates leave any frame."""
     frame: Frame = ()
-    for factor, duration, direction in turns:
+    for factor, duration, direction in exponentials:
         if frame in factor.from_frame:
             yield factor.from_frame[frame](duration)
         else:
@@ -83,6 +88,6 @@ def chained(turns: Iterable[Exponential]) -> Iterator[Gates]:
         yield inverse(entering(frame))
 
 
-def gates_of(turns: Iterable[Exponential]) -> Gates:
+def gates_of(exponentials: Iterable[Exponential]) -> Gates:
     """All that `chained` gives, as one list."""
-    return [gate for gates in chained(turns) for gate in gates]
+    return [gate for gates in chained(exponentials) for gate in gates]

@@ -1,4 +1,8 @@
-"""A Hamiltonian as factors: bonds and small blocks whole, strings as rotations, bands by class."""
+"""Where the Hamiltonian becomes gates: each term h gives factors for exp(−i h dt).
+
+A term on one or two qubits, or a dense one, is synthesised whole from its matrix. A Pauli string is
+one rotation. A sparse matrix is split into classes of pairs of levels (see `bands`).
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -21,21 +25,23 @@ _STRING_QUBITS = 8
 
 
 def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
-    """With `merged`, small terms join the bonds around them, and a block may stay whole at up to
-    twice the cost: fewer factors mean a smaller error."""
+    """With `merged` there are fewer factors, and so a smaller error in each step.
+
+    Small terms then join the bonds around them, and a matrix stays whole at up to twice the cost.
+    """
     terms = {s: g for s, g in system.hamiltonian.by_support().items() if system.registers.qubits(s)}
     bonds: dict[Hashable, Factor] = {}
 
     def factors(term: Terms, sites: tuple[int, ...]) -> list[Factor]:
         if len(sites) > 2 or any(term.dims[site] != 2 for site in sites):
-            return term_factors(term, sites, system, merged)
+            return _term_factors(term, sites, system, merged)
         # Large models repeat a few bonds many times.
         shape = tuple(
             (value, *((tuple(map(sites.index, on)), local) for on, local in product))
             for product, value in term.products.items()
         )
         if shape not in bonds:
-            (bonds[shape],) = term_factors(term, sites, system, merged)
+            (bonds[shape],) = _term_factors(term, sites, system, merged)
         return [bonds[shape].moved(system.registers.qubits(sites))]
 
     if merged:
@@ -43,7 +49,7 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
     return [f for sites, group in terms.items() for f in factors(group, sites) if f.norm]
 
 
-def term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bool) -> list[Factor]:
+def _term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bool) -> list[Factor]:
     qubits = system.registers.qubits(sites)
     strings = system.strings(term) if len(qubits) > 2 else None
     if strings and (len(strings) == 1 or len(qubits) > _STRING_QUBITS >= np.log2(len(strings))):

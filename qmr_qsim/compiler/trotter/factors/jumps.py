@@ -1,16 +1,31 @@
-"""The dissipator as factors, each jump in the cheapest of its forms."""
+"""Where a jump becomes gates: `jump_factors` gives each jump L the cheapest form that fits it.
+
+A form is a factor whose gates apply exp(dt D[L]), with D[L]ρ = LρL† − {L†L, ρ}/2, exactly or to
+the order of the product formula. Every form uses ancillas, and resets them.
+
+- All the jumps on one qubit, or one jump on a few qubits: the exact channel (`_exact`).
+- A Pauli string: the string is applied with some probability (`_string_noise`).
+- Many diagonal jumps that dephase evenly: a measurement, made with some probability
+  (`_without_dephasing`).
+- A jump that moves all levels alike, such as a cavity's a: see `shift_jumps`.
+- A sum of local pieces, such as collective decay, or a Hermitian jump: see `collisions`.
+- Any other jump: the Kraus operators of at most one or two jumps in a step (`_truncated`).
+
+When classical bits hold the label of the block, `block_jumps` has the jumps between blocks.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from math import expm1, sqrt
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import expm
 
 from .... import limits
-from ....arrays import Array, Sparse, adjoint, dense, largest
+from ....arrays import Array, adjoint, dense, largest
 from ....errors import LimitError
+from ....model.norms import matrix_norm
 from ....model.operators.strings import String
 from ....model.operators.terms import Terms
 from ....synthesis import Gates, Reset, Single, channel, channel_cost
@@ -18,22 +33,20 @@ from ....synthesis.circuits.gates import controlled_pauli, ry, wires_of
 from ....synthesis.rotations.multiplexers import fresh_ry
 from ...kraus import completed, dissipation
 from ...registers import MATRIX_QUBITS
-from ...weights import matrix_norm
 from ..system import System
-from .bands import Space, cheapest_classes
-from .collisions import kick_factor, sweep_factor
+from .bands import cheapest_classes
+from .collisions import collision_factor, coupling, random_rotation_factor
 from .factor import Factor
-from .hamiltonian import check_width, matrix_factors, string_factor
-from .shift_jumps import common_move, dilation_defect, ladder_factor
+from .shift_jumps import common_move, dilation_defect, shift_factor
 
-_RAISE = np.array([[0, 0], [1, 0]])
 _EQUAL_RATES = 1e-13
+"""Rates whose relative difference is below this are equal but for rounding."""
 _SMALL = 3
 """Jumps on up to this many qubits are always tried as dense channels."""
 
 
 def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
-    """Factors right to this order, that need at most so many ancillas."""
+    """The dissipator as factors that are right to this order, with at most so many ancillas."""
     together: dict[tuple[int, ...], list[Terms]] = defaultdict(list)
     for jump in system.jumps:
         if system.registers.qubits(jump.sites):
@@ -42,10 +55,11 @@ def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
     for sites, jumps in together.items():
         if len(system.registers.qubits(sites)) == 1:
             matrices = [dense(jump.on(sites)) for jump in jumps]
+            exact = partial(_exact, matrices, system.registers.qubits(sites), system.ancilla)
             axes = system.axes(*jumps)
-            whole = _exact(matrices, system.registers.qubits(sites), system.ancilla, ancillas, axes)
-            if _fits(whole, system, ancillas):
-                found.append(whole)
+            # Two ancillas serve any channel on one qubit, and one serves the usual channels.
+            if ancillas > 1 or _fits(exact(2, axes), system, ancillas):
+                found.append(exact(ancillas, axes))
                 continue
         elif len(jumps) > 2 and len(system.registers.qubits(sites)) <= MATRIX_QUBITS:
             jumps, dephasing = _without_dephasing(jumps, sites, system, ancillas)
@@ -61,23 +75,21 @@ def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
 def _fits(factor: Factor, system: System, ancillas: int) -> bool:
     if factor.generic:
         return factor.generic[1] <= ancillas
-    try:
-        return max(wires_of(factor.probe)[0], default=0) < system.ancilla + ancillas
-    except LimitError:
-        return False
+    return max(wires_of(factor.probe)[0], default=0) < system.ancilla + ancillas
 
 
 def _forms(jump: Terms, system: System, order: int) -> Iterator[Factor]:
+    """The forms that are worth comparing for this jump."""
     qubits, ancilla = system.registers.qubits(jump.sites), system.ancilla
     strings = system.strings(jump)
     if strings and len(strings) == 1:
         ((string, value),) = strings.items()
         yield _string_noise(string, abs(value) ** 2, ancilla)
         return
-    if kicks := _kicks(jump, system, order):
-        yield kicks
+    if rotation := random_rotation_factor(jump, system, order):
+        yield rotation
     if (len(qubits) > 6 and len(jump.by_support()) > 1) or len(qubits) > MATRIX_QUBITS:
-        yield sweep_factor(list(_pieces(jump, system)), ancilla, order)
+        yield collision_factor(jump, system, order)
         return
     matrix, space = system.registers.matrix(jump, jump.sites), system.space(jump.sites)
     if (
@@ -86,79 +98,32 @@ def _forms(jump: Terms, system: System, order: int) -> Iterator[Factor]:
     ):
         yield _exact([dense(matrix)], qubits, ancilla, 2, system.axes(jump))
     if move := common_move(matrix, space):
-        yield ladder_factor(matrix, space, move, ancilla, order)
+        yield shift_factor(matrix, space, move, ancilla, order)
     if len(jump.by_support()) > 1:
-        yield sweep_factor(list(_pieces(jump, system)), ancilla, order)
+        yield collision_factor(jump, system, order)
         return
-    _, estimate = cheapest_classes(*_coupling(matrix, space, ancilla))
-    swept = estimate * (1 if order == 1 else 7)
+    _, estimate = cheapest_classes(*coupling(matrix, space, ancilla))
+    colliding = estimate * (1 if order == 1 else 7)
     whole = channel_cost(len(qubits), order + 1)
-    if limits.SYNTHESIS_QUBITS.allows(len(qubits) + 1) and (len(qubits) <= _SMALL or whole < swept):
-        yield _truncated(dense(matrix), qubits, ancilla, order)
-    if not move and swept < 2 * whole:
-        yield sweep_factor(list(_pieces(jump, system)), ancilla, order)
-
-
-def _kicks(jump: Terms, system: System, order: int) -> Factor | None:
-    """The factor of a jump whose pieces are Hermitian, but for one phase, and commute."""
-    groups = {sites: piece for sites, piece in jump.by_support().items() if sites}
-    if any(len(system.registers.qubits(sites)) > MATRIX_QUBITS for sites in groups):
-        return None
-    matrices = [piece.on(sites) for sites, piece in groups.items()]
-    square = sum(complex((matrix * matrix.T).sum()) for matrix in matrices)
-    turn = np.exp(-0.5j * np.angle(square))
-    offset = turn * jump.products.get((), 0)
-    if abs(offset.imag) > _EQUAL_RATES * abs(offset) or any(
-        largest(turn * m - adjoint(turn * m)) > _EQUAL_RATES * largest(m) for m in matrices
+    if limits.SYNTHESIS_QUBITS.allows(len(qubits) + 1) and (
+        len(qubits) <= _SMALL or whole < colliding
     ):
-        return None
-    apart = sum(map(len, groups)) == len(jump.sites)
-    if not apart and not all(np.equal(*matrix.nonzero()).all() for matrix in matrices):
-        return None
-    pieces = []
-    for sites, matrix in zip(groups, matrices, strict=True):
-        padded, space = system.registers.padded(turn * matrix, sites), system.space(sites)
-        found = matrix_factors(*_coupling(padded, space, system.ancilla))
-        if len(found) > 1:
-            return None
-        pieces += found
-    return kick_factor(pieces, system.ancilla, order, system.axes(jump))
-
-
-def _coupling(matrix: Sparse, space: Space, ancilla: int) -> tuple[Sparse, Space]:
-    half = sparse.kron(matrix, _RAISE, "csr")
-    wider = Space([*space.registers, (ancilla,)], np.repeat(space.used, 2), space.directions)
-    return half + adjoint(half), wider
-
-
-def _pieces(jump: Terms, system: System) -> Iterator[Factor]:
-    for sites, piece in jump.by_support().items():
-        qubits = system.registers.qubits(sites)
-        if len(qubits) > 6 and (strings := system.strings(piece)) and len(strings) <= 256:
-            for string, value in strings.items():
-                parts = ((1, value.real), (2, value.imag))
-                yield from (string_factor((*string, (system.ancilla, a)), v) for a, v in parts if v)
-        else:
-            check_width(qubits)
-            matrix, space = system.registers.matrix(piece, sites), system.space(sites)
-            yield from matrix_factors(*_coupling(matrix, space, system.ancilla))
+        yield _truncated(dense(matrix), qubits, ancilla, order)
+    if not move and colliding < 2 * whole:
+        yield collision_factor(jump, system, order)
 
 
 def _exact(
     jumps: list[Array], qubits: tuple[int, ...], first: int, ancillas: int, axes: dict[int, int]
 ) -> Factor:
     def gates(duration: float, _: int) -> Gates:
-        kraus = dissipation(jumps, duration)
-        try:
-            return channel(kraus, qubits, [first])
-        except LimitError:
-            return channel(kraus, qubits, range(first, first + ancillas))
+        return channel(dissipation(jumps, duration), qubits, range(first, first + ancillas))
 
     return Factor(qubits, gates, 2 * sum(matrix_norm(jump) ** 2 for jump in jumps), axes)
 
 
 def _truncated(jump: Array, qubits: tuple[int, ...], ancilla: int, order: int) -> Factor:
-    """At most `order` jumps in a step."""
+    """The channel of at most `order` jumps in a step, completed so that it preserves the trace."""
     rate, decay = matrix_norm(jump) ** 2, adjoint(jump) @ jump
 
     def gates(duration: float, _: int) -> Gates:
@@ -173,6 +138,8 @@ def _truncated(jump: Array, qubits: tuple[int, ...], ancilla: int, order: int) -
 
 
 def _string_noise(string: String, rate: float, ancilla: int) -> Factor:
+    """L = √rate P applies the Pauli string P with probability (1 − exp(−2 rate dt))/2."""
+
     def gates(duration: float, _: int) -> Gates:
         chance = -expm1(-2 * rate * duration) / 2
         flips = [gate for qubit, axis in string for gate in controlled_pauli(ancilla, qubit, axis)]
@@ -184,7 +151,10 @@ def _string_noise(string: String, rate: float, ancilla: int) -> Factor:
 def _without_dephasing(
     jumps: list[Terms], sites: tuple[int, ...], system: System, ancillas: int
 ) -> tuple[list[Terms], list[Factor]]:
-    """Diagonal jumps that damp every coherence alike are a chance of measuring the register."""
+    """The other jumps, and one factor for diagonal jumps that damp all coherences at one rate.
+
+    That factor measures the whole register with probability 1 − exp(−rate dt).
+    """
     diagonals = {}
     for jump in jumps:
         matrix = system.registers.matrix(jump, sites)

@@ -1,7 +1,8 @@
-"""Jumps that move every level the same way, in their singular-value form.
+"""Jumps that move every level in the same way: L = M diag(a), where M permutes the levels.
 
-An ancilla turns by an angle that depends on the level, and then controls the move. The move may
-give levels signs, which the angles take up, as they do the jump's own.
+The move M flips fixed bits or adds a fixed number, as the annihilation operator subtracts 1. An
+ancilla is rotated so that it is 1 with probability 1 − exp(−|aᵢ|² dt) on level i, and then controls
+M. The gates for M may give levels signs, which the angles absorb along with the signs of a.
 """
 
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ from .factor import Factor, Frame
 
 @dataclass(frozen=True)
 class Move:
+    """Flip some qubits, and add +1 or −1 to some registers."""
+
     flips: tuple[int, ...]
     shifts: Frame
 
@@ -55,7 +58,7 @@ def common_move(jump: Sparse, space: Space) -> Move | None:
     return Move(tuple(flips), tuple(shifts))
 
 
-def ladder_factor(jump: Sparse, space: Space, move: Move, ancilla: int, order: int) -> Factor:
+def shift_factor(jump: Sparse, space: Space, move: Move, ancilla: int, order: int) -> Factor:
     entries = sparse.coo_array(jump)
     amplitudes = np.zeros(len(space.used), dtype=complex)
     amplitudes[entries.col] = entries.data
@@ -71,7 +74,7 @@ def ladder_factor(jump: Sparse, space: Space, move: Move, ancilla: int, order: i
         levels, signs = space.shifted(frame)
         order = np.argsort(levels)
         values = (np.sqrt(duration) * amplitudes)[order]
-        return _round(values, signs[order], space.used[order], space.qubits, ancilla, gates)
+        return _attempt(values, signs[order], space.used[order], space.qubits, ancilla, gates)
 
     def gates(duration: float, _: int) -> Gates:
         if order == 1 or not repeats:
@@ -79,7 +82,7 @@ def ladder_factor(jump: Sparse, space: Space, move: Move, ancilla: int, order: i
         # Given one jump within the step, a second has half the step left on average.
         values = np.outer(np.sqrt(duration / 2) * amplitudes, [0, 1]).ravel()
         controls, used = (*space.qubits, ancilla), np.repeat(space.used, 2)
-        again = _round(
+        again = _attempt(
             values, np.ones(len(used)), used, controls, ancilla + 1, move.gates(ancilla + 1)
         )
         return [*once(duration), *again, Reset(ancilla), Reset(ancilla + 1)]
@@ -104,21 +107,21 @@ def dilation_defect(rate: float, order: int) -> tuple[float, int]:
     return 2 * (order + 1) * rate ** (order + 1), order + 1
 
 
-def _round(
+def _attempt(
     values: Array, signs: Array, used: Array, controls: Sequence[int], ancilla: int, move: Gates
 ) -> Gates:
-    """Each level jumps with probability 1 − exp(−|value|²), with the value's phase."""
+    """Each level jumps with probability 1 − exp(−|value|²), and then gains the value's phase."""
     wires = [*controls, ancilla]
     marked = apply(move, wires, np.arange(1, 2 * len(values) + 1.0)[:, None])[:, 0]
     marked = (marked / marked[0] * abs(marked[0])).real
     own = np.sign(marked[np.argsort(np.abs(marked))]).reshape(-1, 2)
-    turned = values * np.exp(-1j * np.angle(values[np.argmax(np.abs(values))]))
-    plain = largest(turned.imag) <= REAL * largest(values)
+    rephased = values * np.exp(-1j * np.angle(values[np.argmax(np.abs(values))]))
+    plain = largest(rephased.imag) <= REAL * largest(values)
     stay = np.exp(-(np.abs(values) ** 2) / 2)
-    leave = np.sqrt(-np.expm1(-(np.abs(values) ** 2))) * (np.sign(turned.real) if plain else 1)
+    leave = np.sqrt(-np.expm1(-(np.abs(values) ** 2))) * (np.sign(rephased.real) if plain else 1)
     angles = 2 * np.arctan2(leave * signs * own[:, 1], stay * signs * own[:, 0])
     gates = fresh_ry(angles, controls, ancilla, used)
     if not plain:
-        phases = np.outer(np.angle(turned), [0, 1]).ravel()
+        phases = np.outer(np.angle(rephased), [0, 1]).ravel()
         gates += diagonal(phases, wires, np.column_stack([used, used & (values != 0)]).ravel())
     return gates + move

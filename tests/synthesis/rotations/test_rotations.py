@@ -6,8 +6,7 @@ from scipy import linalg
 
 from qmr_qsim.errors import InputError
 from qmr_qsim.synthesis import cx_count, diagonal, matrix_of, pair_rotation, pauli_rotation, shift
-
-from .oracles import I2, X, Y, Z, gap, kron, operator, random_complex
+from tests.synthesis.oracles import I2, X, Y, Z, gap, kron, operator, random_complex
 
 LEVELS = np.arange(32)
 

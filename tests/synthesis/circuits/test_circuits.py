@@ -27,8 +27,7 @@ from qmr_qsim.synthesis import (
     to_qiskit,
 )
 from qmr_qsim.synthesis.circuits.gates import H, rx, ry, rz
-
-from .oracles import I2, X, Y, gap, operator, paths, random_unitary, superoperator
+from tests.synthesis.oracles import I2, X, Y, gap, operator, paths, random_unitary, superoperator
 
 QUBITS = st.integers(0, 3)
 MATRICES = st.sampled_from([H, X, rz(0.3), rx(0.4), rz(1e-9), ry(1e-9), random_unitary(2)])

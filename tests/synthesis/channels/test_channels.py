@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from qmr_qsim.errors import InputError, LimitError
 from qmr_qsim.synthesis import channel, channel_cost, cx_count, instrument, instrument_cost
 from qmr_qsim.synthesis.circuits.gates import wires_of
-
-from .oracles import (
+from tests.synthesis.oracles import (
     I2,
     LOWER,
     X,

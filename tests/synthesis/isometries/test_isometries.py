@@ -7,8 +7,7 @@ from scipy import linalg
 from qmr_qsim.errors import AccuracyError, InputError, LimitError
 from qmr_qsim.synthesis import CX, Single, cx_count, isometry, isometry_cost, unitary
 from qmr_qsim.synthesis.checks import cheapest, miss
-
-from .oracles import (
+from tests.synthesis.oracles import (
     I2,
     LOWER,
     X,

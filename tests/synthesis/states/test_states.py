@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from qmr_qsim.errors import InputError, LimitError
 from qmr_qsim.synthesis import CX, cx_count, dicke, isometry_cost, prepare
-
-from .oracles import gap, kron, random_complex, state
+from tests.synthesis.oracles import gap, kron, random_complex, state
 
 
 def prepared(vector):
