@@ -36,14 +36,14 @@ def hidden(model, seed=0):
     """The model in a random basis with its jumps mixed, and the map that takes a matrix there."""
     basis = unitary_group.rvs(model.levels, random_state=seed)
 
-    def turn(value):
+    def rotated(value):
         return basis @ np.asarray(value) @ basis.conj().T
 
-    jumps = np.array([turn(jump) for jump in model.jumps])
+    jumps = np.array([rotated(jump) for jump in model.jumps])
     if len(jumps) > 1:
         jumps = np.tensordot(unitary_group.rvs(len(jumps), random_state=seed), jumps, 1)
-    named = ({k: turn(v) for k, v in kind.items()} for kind in (model.observables, model.states))
-    return qq.Model(turn(model.hamiltonian), list(jumps), *named), turn
+    named = ({k: rotated(v) for k, v in kind.items()} for kind in (model.observables, model.states))
+    return qq.Model(rotated(model.hamiltonian), list(jumps), *named), rotated
 
 
 def as_matrix(operator, model):
