@@ -84,4 +84,6 @@ class _KrausWalker(Walker):
         halves = state.reshape(1 << self.wires.index(qubit), 2, -1, *state.shape[1:])
         both = np.concatenate([halves[:, 0], halves[:, 1]], axis=2)
         both = both[:, :, np.abs(both).max(axis=(0, 1, 3)) > IMPOSSIBLE]
-        return np.stack([both, np.zeros_like(both)], axis=1).reshape(len(state), *both.shape[2:])
+        fresh = np.zeros((len(both), 2, *both.shape[1:]), dtype=complex)
+        fresh[:, 0] = both
+        return fresh.reshape(len(state), *both.shape[2:])

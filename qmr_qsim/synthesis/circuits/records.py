@@ -25,6 +25,9 @@ class Forget:
     bit: int
 
 
+_FOLLOWED = (Measure, Forget, Branch, Loop)
+
+
 class Walker(ABC):
     """Follows `Measure`, `Forget`, `Branch` and `Loop`. A subclass applies all other gates."""
 
@@ -83,4 +86,4 @@ class Walker(ABC):
 
 
 def is_plain(gate: object) -> bool:
-    return not isinstance(gate, Measure | Forget | Branch | Loop)
+    return not isinstance(gate, _FOLLOWED)
