@@ -98,7 +98,7 @@ def test_the_full_state_comes_back_where_nothing_was_dropped():
 @pytest.mark.parametrize("dims", [[3], [2, 2, 2], [3, 1, 2]], ids=str)
 @pytest.mark.parametrize("moving", ["nothing", "offsets", "jump", "hamiltonian"])
 def test_trivial_parts(by, dims, moving):
-    hamiltonian = {"offsets": 2.5, "hamiltonian": qq.Sy(0)}.get(moving, 0)
+    hamiltonian = {"offsets": 2.5 * qq.dag(1), "hamiltonian": qq.Sy(0)}.get(moving, 0)
     jumps = {"offsets": [0.5j + 0 * qq.Sz(0)], "jump": [qq.Sm(0)]}.get(moving, [])
     for constant in (0, 3, None):
         observable = qq.Sz(0) if constant is None else constant * qq.dag(1)
