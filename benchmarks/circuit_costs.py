@@ -13,7 +13,7 @@ from tests.oracles import EXAMPLES, example
 
 def ours(model, reduce, dynamic=False):
     start = process_time()
-    program = select(model, model.times, Options(dynamic=dynamic), reduce, "both", 0).program
+    program = select(model, model.times, Options(dynamic=dynamic, reduce=reduce)).program
     figures = program.qubits, program.two_qubit_gates, program.depth, len(program.circuits)
     seconds, report = process_time() - start, qq.validate(program, model)
     if not report.passed:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from math import log10
+from decimal import Decimal
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 """Line breaks, terminal codes, changes of writing direction, and what no file can encode."""
@@ -31,15 +31,13 @@ def in_ascii(text: str) -> str:
     return re.sub(r"[^\x00-\x7f]", spelled, text)
 
 
-def figure(count: float) -> str:
+def figure(count: int) -> str:
     """A count in full, or in powers of ten where its digits would be too many to read."""
-    if count < 10**10:
-        return f"{int(count):,}"
-    return f"{count:.1e}" if count < 10**18 else f"about 10^{log10(count):.0f}"
+    return f"{count:,}" if count < 10**10 else f"{Decimal(int(count)):.2e}"
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 site", "1,024 levels" or "about 10^301 levels"."""
+    """Such as "1 site", "1,024 levels" or "1.07e+301 levels"."""
     return f"{figure(number)} {noun}{'' if number == 1 else 's'}"
 
 

@@ -3,7 +3,8 @@
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -35,20 +36,43 @@ Reduce = Annotated[
         show_default=False,
     ),
 ]
-Method = Annotated[str, Option(metavar="auto|exact|trotter", help="How to compile.")]
-Error = Annotated[float, Option(help="The absolute error allowed in each expectation value.")]
-Order = Annotated[int | None, Option(metavar="1|2", help="The order of the product formula.")]
-Steps = Annotated[
-    int | None, Option(metavar="K", help="Steps to the last time, in place of --error's.")
-]
-MaxQubits = Annotated[int | None, Option(metavar="K", help="A budget, ancillas included.")]
-Dynamic = Annotated[bool, Option("--dynamic", help="Allow measurement with feed-forward.")]
-Extrapolate = Annotated[
-    bool, Option("--extrapolate", help="Combine two step sizes: fewer gates, more shots.")
-]
-Backend = Annotated[
-    str | None, Option(metavar="NAME", help="A device: generic, or a snapshot such as fake_torino.")
-]
+
+
+def _settings(
+    by: By = "both",
+    method: Annotated[str, Option(metavar="auto|exact|trotter", help="How to compile.")] = "auto",
+    error: Annotated[float, Option(help="The absolute error allowed in each value.")] = 0.01,
+    order: Annotated[
+        int | None, Option(metavar="1|2", help="The order of the product formula.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(metavar="K", help="Steps to the last time, in place of --error's.")
+    ] = None,
+    max_qubits: Annotated[
+        int | None, Option(metavar="K", help="The most qubits, ancillas included.")
+    ] = None,
+    dynamic: Annotated[
+        bool, Option("--dynamic", help="Allow measurement with feed-forward.")
+    ] = False,
+    extrapolate: Annotated[
+        bool, Option("--extrapolate", help="Combine two step sizes: fewer gates, more shots.")
+    ] = False,
+    backend: Annotated[
+        str | None,
+        Option(metavar="NAME", help="A device: generic, or a snapshot such as fake_torino."),
+    ] = None,
+    seed: Seed = 0,
+) -> None:
+    """The flags of every verb that compiles. Each has the name of its Python keyword."""
+
+
+def with_settings(verb: Callable[..., None]) -> Callable[..., None]:
+    """Give a verb those flags, which reach it as `**settings`."""
+    *own, _ = signature(verb).parameters.values()
+    shared = signature(_settings).parameters.values()
+    vars(verb)["__signature__"] = Signature([*own, *shared])
+    verb.__annotations__ |= _settings.__annotations__
+    return verb
 
 
 def assignments(texts: list[str] | None, flag: str) -> dict[str, str]:

@@ -11,51 +11,28 @@ if TYPE_CHECKING:
     from ..compiler.program.program import Program
 
 
+@arg.with_settings
 def run(
     file: arg.File,
     changes: arg.Set = None,
     times: arg.Times = None,
     reduce: arg.Reduce = None,
-    by: arg.By = "both",
-    method: arg.Method = "auto",
-    error: arg.Error = 0.01,
-    order: arg.Order = None,
-    steps: arg.Steps = None,
-    max_qubits: arg.MaxQubits = None,
-    dynamic: arg.Dynamic = False,
-    extrapolate: arg.Extrapolate = False,
-    backend: arg.Backend = None,
     shots: Annotated[int | None, Option(help="Sample so many for each state and time.")] = None,
-    seed: arg.Seed = 0,
     as_json: arg.Json = False,
     plot: arg.Plot = None,
+    **settings: Any,
 ) -> None:
     """Reduce, compile, run on Aer, and compare with the classical solution."""
     arg.check_plot(plot)
     model = arg.read_model(file, changes)
     from ..pipeline.running import run as run_model
 
-    report = run_model(
-        model,
-        arg.read_times(times, model),
-        reduce=reduce,
-        by=by,
-        error=error,
-        method=method,
-        order=order,
-        steps=steps,
-        max_qubits=max_qubits,
-        dynamic=dynamic,
-        extrapolate=extrapolate,
-        backend=backend,
-        shots=shots,
-        seed=seed,
-    )
+    report = run_model(model, arg.read_times(times, model), reduce=reduce, shots=shots, **settings)
     data = {
         "passed": report.passed,
         "max_error": report.max_error,
         "reference": report.reference,
-        **({"device_error": report.device_error} if backend else {}),
+        **({"device_error": report.device_error} if settings["backend"] else {}),
         "variant": report.variant,
         "blocks": report.reduction and report.reduction.blocks,
         **_figures(report.program),
@@ -74,6 +51,7 @@ def run(
     raise Exit(0 if report.passed else 1)
 
 
+@arg.with_settings
 def compile(
     file: arg.File,
     out: Annotated[
@@ -83,32 +61,21 @@ def compile(
     changes: arg.Set = None,
     times: arg.Times = None,
     reduce: arg.Reduce = None,
-    by: arg.By = "both",
-    method: arg.Method = "auto",
-    error: arg.Error = 0.01,
-    order: arg.Order = None,
-    steps: arg.Steps = None,
-    max_qubits: arg.MaxQubits = None,
-    dynamic: arg.Dynamic = False,
-    extrapolate: arg.Extrapolate = False,
-    backend: arg.Backend = None,
-    seed: arg.Seed = 0,
     as_json: arg.Json = False,
+    **settings: Any,
 ) -> None:
     """Write circuits, with a manifest that says how to read them out."""
     model = arg.read_model(file, changes)
-    from ..compiler.devices.device import Device
     from ..compiler.options import Options
     from ..compiler.program.export import check_target
     from ..dynamics.simulation import require_outputs
     from ..pipeline.report import cost_table
     from ..pipeline.selection import select
 
-    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
+    options = Options.of(settings | {"reduce": reduce})
     check_target(out, format)
     require_outputs(model)
-    device = None if backend is None else Device.of(backend, seed)
-    chosen = select(model, arg.read_times(times, model), options, reduce, by, seed, device)
+    chosen = select(model, arg.read_times(times, model), options)
     program, notes = chosen.program, [chosen.reason, *chosen.program.notes]
     manifest = out and str(program.export(out, format))
     data = {**_figures(program), "depth": program.depth, "variant": chosen.variant}
@@ -119,7 +86,7 @@ def compile(
 
 
 def _figures(program: "Program") -> dict[str, Any]:
-    names = "qubits two_qubit_gates method steps order accuracy expected_error"
+    names = "qubits two_qubit_gates method steps order accuracy expected_error error_budget"
     return {name: getattr(program, name) for name in names.split()} | {
         "circuits": program.circuit_count
     }

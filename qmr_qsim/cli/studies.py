@@ -33,28 +33,20 @@ Workers = Annotated[
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
+@arg.with_settings
 def resources(
     file: arg.File,
     vary: Vary = None,
     out: Out = None,
     changes: arg.Set = None,
     times: arg.Times = None,
-    by: arg.By = "both",
-    method: arg.Method = "auto",
-    error: arg.Error = 0.01,
-    order: arg.Order = None,
-    steps: arg.Steps = None,
-    max_qubits: arg.MaxQubits = None,
-    dynamic: arg.Dynamic = False,
-    extrapolate: arg.Extrapolate = False,
-    backend: arg.Backend = None,
     precision: Precision = None,
     t_precision: TPrecision = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    seed: arg.Seed = 0,
     as_json: arg.Json = False,
     plot: arg.Plot = None,
+    **settings: Any,
 ) -> None:
     """Count the costs of full and reduced circuits over a grid of parameters."""
     from ..study import running
@@ -69,20 +61,11 @@ def resources(
             out=out,
             parameters={k: _number(v) for k, v in arg.assignments(changes, "--set").items()},
             times=arg.listed_times(times),
-            by=by,
-            error=error,
-            method=method,
-            order=order,
-            steps=steps,
-            max_qubits=max_qubits,
-            dynamic=dynamic,
-            extrapolate=extrapolate,
-            backend=backend,
             precision=precision,
             t_precision=t_precision,
             workers=workers,
             scheduler=scheduler,
-            seed=seed,
+            **settings,
         )
     except KeyboardInterrupt:
         announce("")

@@ -7,19 +7,21 @@ from typing import Any
 
 from .. import limits
 from ..arrays import Array
-from ..dynamics.offsets import with_offsets, without_offsets
+from ..dynamics.offsets import without_offsets
 from ..dynamics.simulation import require_outputs
 from ..errors import InputError, LimitError
 from ..model.model import Model, checked_times
+from ..model.norms import span
 from ..threads import one_thread
-from .devices.device import Device
+from .budget import ErrorBudget
 from .exact.method import exact_candidate
 from .options import Options
+from .problem import Problem
 from .program.program import Program
+from .reference import Reference
 from .remarks import remarks
-from .search import Candidate, Floor, Outcome, fewest_gates, search
-from .trotter.method import trotter_candidate
-from .weights import span
+from .search import Candidate, Floor, Objective, Outcome, fewest_gates, search
+from .trotter.steps import trotter_candidate
 
 _LABELLED = "trotter, with the block in classical bits"
 _UNBUILT = "Unreduced, an exact circuit is estimated at {:,.0f} gates. --no-reduce builds it."
@@ -47,24 +49,41 @@ def compile(
     backend: Any = None,
     seed: int = 0,
 ) -> Program:
-    """Circuits whose every expectation value is within `error` of tr(O e^(Lt) ρ₀) for this model.
+    """Circuits whose every expectation value is within `error` of tr(O e^(Lt) ρ₀).
 
-    `method` is "exact", "trotter" or "auto", which takes the one with fewer two-qubit gates.
-    `order` and `steps` fix the product formula; with `steps`, the error is whatever comes of it.
-    `dynamic` allows mid-circuit measurement with feed-forward, and `extrapolate` combines two
-    step sizes. `backend` is a Qiskit `BackendV2` or `Target`, or a name such as "fake_torino";
-    `seed` is for its layout and routing.
+    The model is compiled exactly as it is given. To compile its reduction, pass
+    `reduce(model).model`, or use `run`, which tries both.
+
+    Args:
+        model: The model, with its observables O and its initial states ρ₀.
+        times: The times t. The default is `model.times`.
+        error: The absolute error allowed in each expectation value, with unlimited shots.
+        method: "exact", "trotter", or "auto" for the one with fewer two-qubit gates.
+        order: The order of the product formula, 1 or 2. By default both are tried.
+        steps: The Trotter steps to the last time. The error is then whatever comes of them.
+        max_qubits: The most qubits that a circuit may have, ancillas included.
+        dynamic: Allow measurement in mid-circuit, with gates that depend on its outcome.
+        extrapolate: Combine two step sizes, which takes fewer gates and more shots.
+        backend: A Qiskit `BackendV2` or `Target`, or a name such as "fake_torino", to lay the
+            circuits out on.
+        seed: For the layout and the routing on that device.
+
+    Returns:
+        The cheapest program that was found.
+
+    Raises:
+        LimitError: If no method can compile the model. The message has each method's reason.
 
     >>> import qmr_qsim as qq
     >>> program = qq.compile(qq.reduce(qq.load("examples/central_spin.toml")).model)
     >>> program.qubits, program.two_qubit_gates
     (2, 2)
     """
-    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
+    options = Options.of(locals())
     require_outputs(model)
-    device = None if backend is None else Device.of(backend, seed)
     times = checked_times(times, model.times)
-    return Compilation(model, times, options, model, device).cheapest([Variant(model)]).program
+    compilation = Compilation(model, times, options, Reference(model, times))
+    return compilation.cheapest([Variant(model)]).program
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +109,8 @@ class Compilation:
     """As the user wrote it."""
     times: Array
     options: Options
-    reference: Model
-    """A model with the same expectation values that is quick to solve."""
-    device: Device | None = None
+    reference: Reference
+    objective: Objective = fewest_gates
 
     @one_thread()
     def cheapest(self, variants: Sequence[Variant], *, hurried: bool = False) -> Choice:
@@ -102,7 +120,7 @@ class Compilation:
             raise InputError(f"error: expected a number from {least:g} up, not {options.error!r}.")
         circuits = len(set(self.times)) * len(model.states)
         limits.CIRCUITS.check(circuits, "Ask for fewer times or states.")
-        outcome = search(self._candidates(variants), fewest_gates, hurried=hurried)
+        outcome = search(self._candidates(variants), self.objective, hurried=hurried)
         if not outcome.programs:
             raise LimitError(f"no method can compile this model.{_reasons(outcome.refusals)}")
         if options.steps and options.order:
@@ -120,56 +138,57 @@ class Compilation:
         So if the steps are those that the search finds for this order, its program is taken.
         """
         most = _DEARER_STEP * next(iter(plain.programs.values())).two_qubit_gates
-        probes = self._candidates(variants, probe=True)
+        free = replace(self, options=replace(self.options, steps=None, method="trotter"))
+        probes = free._candidates(variants, probe=self.options.steps)
         if not search(probes, fewest_gates, below=Floor(most)).programs:
             return plain
-        free = replace(self, options=replace(self.options, steps=None, method="trotter"))
-        found = search(free._candidates(variants), fewest_gates)
+        found = search(free._candidates(variants), self.objective)
         for key, program in list(found.programs.items())[:1]:
             if program.steps == self.options.steps:
-                return Outcome({key: replace(program, accuracy="fixed", expected_error=None)})
+                budget = replace(program.budget, items=program.budget.items[:-1])
+                budget = budget.spend("Trotter steps", None, "fixed")
+                return Outcome({key: replace(program, accuracy="fixed", budget=budget)})
         return plain
 
     def _candidates(
-        self, variants: Sequence[Variant], probe: bool = False
+        self, variants: Sequence[Variant], probe: int | None = None
     ) -> dict[tuple[Variant, str], Candidate]:
-        options = self.device.narrowed(self.options) if self.device else self.options
-        centred, own = without_offsets(self.reference)
         found = {}
         for variant in variants:
             model, offsets = without_offsets(variant.model)
-            rest = {name: own.get(name, 0) - offsets.get(name, 0) for name in own | offsets}
-            reference = with_offsets(centred, rest)
-            finish = partial(self._finished, variant, offsets, options)
-            for method, candidate in _methods(model, self.times, options, reference, probe):
-                found[variant, method] = candidate.then(finish)
+            leak = model.leak and model.leak * self.times.max() * span(model)
+            budget = ErrorBudget(self.options.error).after_rounding(
+                "rounding in the reduction", leak
+            )
+            problem = Problem(model, offsets, self.times, self.options, budget, self.reference)
+            for method, candidate in _methods(problem, probe):
+                found[variant, method] = candidate.then(partial(_finished, problem, variant))
         return found
 
-    def _finished(
-        self, variant: Variant, offsets: Mapping[str, float], options: Options, program: Program
-    ) -> Candidate | Program:
-        program = _with_constants(program, offsets)
-        options.check_qubits(program.qubits)
-        if not options.resets and program.cost.resets:
-            raise LimitError("it needs resets, which the device lacks.")
-        is_chain = len(variant.model.blocks) == variant.model.levels > 1
-        notes = (*[_CHAIN] * is_chain, *program.notes, *variant.notes)
-        program = replace(program, notes=notes)
-        if (device := self.device) is None:
-            return program
-        floor = Floor(program.two_qubit_gates)
-        return Candidate(lambda: [device.program(program, self.options.max_qubits)], floor)
 
-
-def _methods(
-    model: Model, times: Array, options: Options, reference: Model, probe: bool
-) -> Iterator[tuple[str, Candidate]]:
+def _methods(problem: Problem, probe: int | None) -> Iterator[tuple[str, Candidate]]:
+    model, options = problem.model, problem.options
     if "exact" in options.methods:
-        yield "exact", exact_candidate(model, times, options)
+        yield "exact", exact_candidate(problem)
     if "trotter" in options.methods:
         if options.dynamic and len(model.dims) == 1 < len(model.blocks) < model.levels:
-            yield _LABELLED, trotter_candidate(model, times, options, reference, True, probe)
-        yield "trotter", trotter_candidate(model, times, options, reference, False, probe)
+            yield _LABELLED, trotter_candidate(problem, True, probe)
+        yield "trotter", trotter_candidate(problem, False, probe)
+
+
+def _finished(problem: Problem, variant: Variant, program: Program) -> Candidate | Program:
+    """Routing on a device only adds gates, so it waits until the program may be the winner."""
+    model, options = problem.model, problem.options
+    notes = [_CHAIN] if len(model.blocks) == model.levels > 1 else []
+    program = _with_constants(program, problem.offsets)
+    program = replace(program, notes=(*notes, *program.notes, *variant.notes))
+    options.check_qubits(program.qubits)
+    if (device := options.device) is None:
+        return program
+    if program.cost.resets:
+        options.check_resets()
+    floor = Floor(program.two_qubit_gates)
+    return Candidate(lambda: [device.program(program, options.max_qubits)], floor)
 
 
 def _with_constants(program: Program, offsets: Mapping[str, float]) -> Program:

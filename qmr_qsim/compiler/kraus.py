@@ -120,6 +120,13 @@ def dissipation(jumps: Sequence[Array], time: float) -> list[Array]:
 def kraus_operators(model: Model, time: float) -> list[Array]:
     """Matrices K with e^(Lt)(ρ) = Σ K ρ K†, for every ρ inside the model's blocks.
 
+    Args:
+        model: The model whose generator is L. Its states and observables play no part.
+        time: The time t.
+
+    Returns:
+        The Kraus operators, each with a row and a column for every level of the model.
+
     >>> import qmr_qsim as qq
     >>> len(qq.kraus_operators(qq.Model(qq.Z(0), [qq.Sm(0)], dims=[2]), 0.5))
     2
@@ -145,5 +152,5 @@ def kraus_operators(model: Model, time: float) -> list[Array]:
 
 
 def stinespring(model: Model, time: float) -> Array:
-    """The isometry V = Σ |k⟩ ⊗ K_k of `kraus_operators`, with the environment leftmost."""
+    """The isometry V = Σ |k⟩ ⊗ K_k of `kraus_operators(model, time)`, environment leftmost."""
     return np.vstack(kraus_operators(model, time))

@@ -1,15 +1,25 @@
-"""The settings of a compilation."""
+"""The settings of a compilation. Each public function passes them on as this one value."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from math import inf
 from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 from .. import limits
 from ..errors import InputError, LimitError
 from ..model.operators.symbolic import whole_number
 
+if TYPE_CHECKING:
+    from .devices.device import Device
+
 
 @dataclass(frozen=True)
 class Options:
+    """`compile` and `run` describe each of these. `device` stands for their `backend`."""
+
     method: str = "auto"
     error: float = 1e-2
     order: int | None = None
@@ -17,14 +27,25 @@ class Options:
     max_qubits: int | None = None
     dynamic: bool = False
     extrapolate: bool = False
-    resets: bool = True
-    limited_by: str | None = None
-    """The device that sets `max_qubits`, if one does."""
+    reduce: bool | None = None
+    by: str = "both"
+    seed: int = 0
+    device: Device | None = None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Options:
+        """The settings that are among the arguments of a public function."""
+        given = {part.name: arguments[part.name] for part in fields(cls) if part.name in arguments}
+        if (backend := arguments.get("backend")) is None:
+            return cls(**given)
+        from .devices.device import Device  # which loads Qiskit
+
+        return cls(**given, device=Device.of(backend, given["seed"]))
 
     def __post_init__(self) -> None:
         if self.method not in ("auto", "exact", "trotter"):
             raise InputError(f"method: expected auto, exact or trotter, not {self.method!r}.")
-        if not isinstance(self.error, Real) or not 0 < float(self.error) < float("inf"):
+        if not isinstance(self.error, Real) or not 0 < float(self.error) < inf:
             raise InputError(f"error: expected a number above 0, not {self.error!r}.")
         if self.order not in (None, 1, 2):
             raise InputError(
@@ -39,6 +60,14 @@ class Options:
             raise InputError(
                 "steps, order and extrapolate belong to the method trotter, not exact."
             )
+        if self.by not in ("observables", "states", "both") and self.reduce is not False:
+            raise InputError(f"by: expected observables, states or both, not {self.by!r}.")
+        if self.seed is not None:
+            whole_number(self.seed, "seed")
+        if self.dynamic and self.device and "if_else" not in self.device.target.operation_names:
+            raise LimitError(
+                f"{self.device.name} has no feed-forward, which dynamic circuits need."
+            )
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -46,10 +75,21 @@ class Options:
             return (self.method,)
         return ("trotter",) if self.steps or self.extrapolate else ("exact", "trotter")
 
+    @property
+    def most_qubits(self) -> float:
+        """What both `max_qubits` and the device allow."""
+        return min(self.max_qubits or inf, (self.device and self.device.target.num_qubits) or inf)
+
     def fits(self, qubits: int) -> bool:
-        return self.max_qubits is None or qubits <= self.max_qubits
+        return qubits <= self.most_qubits
 
     def check_qubits(self, qubits: int, advice: str = "") -> None:
         if not self.fits(qubits):
-            budget = f"{self.limited_by} has" if self.limited_by else "max_qubits is"
-            raise LimitError(f"it needs {qubits} qubits, and {budget} {self.max_qubits}.{advice}")
+            limit = "max_qubits is"
+            if self.device and self.most_qubits != self.max_qubits:
+                limit = f"{self.device.name} has"
+            raise LimitError(f"it needs {qubits} qubits, and {limit} {self.most_qubits}.{advice}")
+
+    def check_resets(self) -> None:
+        if self.device and "reset" not in self.device.target.operation_names:
+            raise LimitError("it needs resets, which the device lacks.")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from ..model.model import Model
+from ..model.norms import observable_span
 from .options import Options
 from .program.circuits import operation_names
 from .program.program import Program
-from .weights import observable_span
 
 _RESOLVED = 1e-11
 """An error below this share of an observable's size is lost in rounding."""
@@ -14,7 +14,13 @@ _MOST_NAMES = 4
 
 
 def remarks(program: Program, model: Model, options: Options) -> list[str]:
-    return [*_unused_settings(program, options), *_scales(program, model)]
+    notes = [*_unused_settings(program, options), *_scales(program, model)]
+    if (spent := program.expected_error or 0) > program.error:
+        notes.append(
+            f"Rounding may move values by {spent:.0e}, which is more than the error asked for: the "
+            "fastest rate is too far above 1/time. Use a rotating frame, or shorter times."
+        )
+    return notes
 
 
 def listed(names: list[str]) -> str:
@@ -44,7 +50,7 @@ def _scales(program: Program, model: Model) -> Iterator[str]:
     """An absolute error can be too coarse for an observable, or too fine."""
     parts = {name: o.without_offset() for name, o in model.observables.items()}
     spans = {name: observable_span(rest) for name, (_, rest) in parts.items()}
-    is_exact = program.method == "exact" and not program.expected_error
+    is_exact = all(item.basis == "exact" for item in program.budget.items)
     if not is_exact and (small := [n for n, span in spans.items() if 0 < span <= program.error]):
         yield (
             f"The error {program.error:g} is more than the whole range of {listed(small)}, so any "

@@ -20,7 +20,14 @@ _MOST_PANELS = 6
 
 
 def plot(result: Report | Series | Study) -> Figure:
-    """A Matplotlib figure of what `run`, `validate`, `simulate`, `decode` or `resources` gives."""
+    """Draw a result: expectation values against time, or costs against the varied parameter.
+
+    Args:
+        result: What `run`, `validate`, `simulate`, `decode` or `resources` returned.
+
+    Returns:
+        A Matplotlib figure, which is neither shown nor saved.
+    """
     if isinstance(result, Study):
         return plot_study(result)
     if not isinstance(result, Report | Series):

@@ -4,7 +4,7 @@ import csv
 import io
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -34,30 +34,38 @@ _COLUMNS = f"time,state,observable,value,{MARK}_format"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series:
-    """Expectation values over time: `expectations[state][observable]` has one for each time."""
+    """Expectation values over time, from a classical solver or from circuits.
+
+    Attributes:
+        times: The times, in the order in which they were asked for.
+        expectations: `expectations[state][observable]` has one value for each time.
+        uncertainty: How far any value may be off because its computation was truncated. It is 0
+            where nothing was.
+    """
 
     times: Array
     expectations: Values
+    uncertainty: float = field(default=0.0, kw_only=True)
 
     def output(self, state: str, name: str) -> Array:
-        """A `subsystem`, `probabilities`, `complex_valued` or list of observables, put together.
+        """The output `name` for the initial `state`, as one array whose first axis is time.
 
-        Time is the first axis.
+        An output is a `subsystem`, `probabilities`, `complex_valued` or a list of observables.
         """
         return assemble(self._values(state), name)
 
     def entropy(self, state: str, subsystem: str) -> Array:
-        """−tr(ρ ln ρ) of an observable that was declared with `subsystem(…)`."""
+        """−tr(ρ ln ρ) at each time, from the initial `state`, of the output named `subsystem`."""
         weights = np.linalg.eigvalsh(subsystem_state(self._values(state), subsystem))
         return np.asarray(entr(weights.clip(0)).sum(axis=1))
 
     def purity(self, state: str, subsystem: str) -> Array:
-        """tr(ρ²) of an observable that was declared with `subsystem(…)`."""
+        """tr(ρ²) at each time, from the initial `state`, of the output named `subsystem`."""
         matrices = subsystem_state(self._values(state), subsystem)
         return np.asarray((np.abs(matrices) ** 2).sum(axis=(1, 2)))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a CSV file with one row for each time, state and observable."""
+        """Write a CSV file at `path`, with one row for each time, state and observable."""
         check_replaceable(Path(path), lambda file: starts_with(file, _COLUMNS))
         text = io.StringIO()
         # Left to itself, the writer quotes no line break but the one that ends its rows.
@@ -93,7 +101,7 @@ class Trajectories(Series):
     model: Model
 
     def density_matrices(self, state: str) -> Array:
-        """ρ(t) of the model that was simulated, with time as the first axis.
+        """ρ(t) of the simulated model from the initial `state`, with time as the first axis.
 
         For a reduced model this is the reduced state, whose entropy and purity are not those of
         the full state. `Reduction.full_state` rebuilds that, where it can be done.
@@ -106,7 +114,9 @@ class Trajectories(Series):
     def block_shares(self, state: str, observable: str | None = None) -> Array:
         """What each of `model.blocks` adds to an expectation value, by time and block.
 
-        With no observable, the weight of each block.
+        Args:
+            state: The name of an initial state.
+            observable: The name of an observable. With none, the weight of each block is given.
         """
         known = self.model.observables
         if observable is not None and observable not in known:
@@ -129,6 +139,13 @@ class Trajectories(Series):
 
 def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories:
     """Solve dρ/dt = L(ρ) for every state of exactly this model, and take each tr(O ρ(t)).
+
+    Args:
+        model: The model. It is not reduced first: pass `reduce(model).model` for that.
+        times: The times t. The default is `model.times`.
+
+    Returns:
+        The expectation values, by state and observable.
 
     >>> import qmr_qsim as qq
     >>> model = qq.Model(0, [qq.Sm(0)], {"z": qq.Z(0)}, {"up": qq.ket([0])}, dims=[2])

@@ -1,0 +1,1 @@
+"""From circuits to values, with or without the noise of a device."""

@@ -1,0 +1,1 @@
+"""The choice between reduced and unreduced circuits, their validation, and the report."""

@@ -1,6 +1,7 @@
 """The outcome of a validation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.stats import norm
@@ -18,29 +19,43 @@ _FALSE_ALARM = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """Circuits run on Aer, beside the classical solution."""
+    """Simulated circuits, beside the classical solution.
+
+    Attributes:
+        program: The program that was run.
+        estimates: The values from its circuits, without noise.
+        classical: The classical solution.
+        reference: Which model that solves: "full", or "reduced" where the full one is too large.
+        device_estimates: The values from the circuits under the device's noise model.
+        reduction: From `run`, the exact reduction, if one was sought.
+        variant: From `run`, whether it took the "reduced" or the "full" program.
+        alternative: From `run`, the other of these two, which was counted but not run.
+        notes: Sentences on anything that a reader of the figures should know.
+    """
 
     program: Program
     estimates: Estimates
-    """From the circuits, without noise."""
     classical: Trajectories
     reference: str
-    """Which model was solved classically: "full", or "reduced" where that is too large."""
     device_estimates: Estimates | None = None
-    """From the circuits, under the device's noise model."""
     reduction: Reduction | None = None
     variant: str | None = None
-    """Whether `run` took the "reduced" or the "full" program."""
     alternative: Program | None = None
-    """The other of the two, counted but not run."""
     notes: tuple[str, ...] = ()
 
     @property
+    def error_budget(self) -> list[dict[str, Any]]:
+        """That of the program."""
+        return self.program.error_budget
+
+    @property
     def max_error(self) -> float:
+        """The largest distance of a noiseless value from the classical one."""
         return float(self._misses(self.estimates).max())
 
     @property
     def device_error(self) -> float | None:
+        """The same under the device's noise, or None if that was not simulated."""
         noisy = self.device_estimates
         return None if noisy is None else float(self._misses(noisy).max())
 

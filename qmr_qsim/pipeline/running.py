@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..compiler.devices.device import Device
 from ..compiler.options import Options
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
@@ -32,28 +31,38 @@ def run(
     shots: int | None = None,
     seed: int = 0,
 ) -> Report:
-    """Reduce, compile and validate. The keywords are those of these three functions.
+    """Reduce a model, compile it, run the circuits, and compare them with a classical solution.
 
-    `reduce` forces the reduced or the unreduced program. Otherwise the one with fewer two-qubit
-    gates is taken.
+    Args:
+        model: The model, with its observables and initial states.
+        times: The times. The default is `model.times`.
+        reduce: True forces the reduced program, and False the unreduced one. By default the one
+            with fewer two-qubit gates is taken.
+        by: What to reduce by, as for `reduce`.
+        shots: As for `validate`.
+        seed: For all randomness.
+
+    The other keywords are those of `compile`.
+
+    Returns:
+        The report, whose `passed` says whether the circuits met the error.
 
     >>> import qmr_qsim as qq
     >>> report = qq.run(qq.load("examples/central_spin.toml", N=3))
     >>> report.passed, report.program.qubits
     (True, 2)
     """
-    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
+    options = Options.of(locals())
     if shots is not None:
         whole_number(shots, "shots", 1)
     require_outputs(model)
     times = checked_times(times, model.times)
-    device = None if backend is None else Device.of(backend, seed)
-    chosen = select(model, times, options, reduce, by, seed, device)
+    chosen = select(model, times, options)
     report = compared(chosen.program, model, chosen.reduction, shots, seed)
     other, notes = chosen.other, [chosen.reason, *report.notes]
     try:
-        if chosen.reduction and chosen.variant == "reduced":
-            other = baseline(model, times, options, chosen.reduction.model, device)
+        if chosen.variant == "reduced":
+            other = baseline(model, times, options, chosen.reference)
             if not options.fits(other.qubits):
                 notes.append("The unreduced count ignores the budget of qubits.")
             notes += [note for note in other.notes if "nreduced" in note]

@@ -5,23 +5,21 @@ from dataclasses import dataclass, replace
 
 from ..arrays import Array
 from ..compiler.choice import Choice, Compilation, Variant
-from ..compiler.devices.device import Device
 from ..compiler.options import Options
 from ..compiler.program.program import Program
+from ..compiler.reference import Reference
 from ..dynamics.offsets import with_offsets, without_offsets
 from ..errors import LimitError
 from ..model.model import Model, block_model, derived
 from ..model.states.placement import place
 from ..model.states.symbolic import ket
 from ..reduction.driver import reduce
-from ..reduction.result import Reduction
+from ..reduction.result import Reduction, simpler_stages
 from ..text import counted
 
 _FLATTENED_LEVELS = 64
 _SLACK = 4
 """If the reduced program was asked for, an earlier stage may have this many times its levels."""
-_TURNING = ("algebra", "subspace")
-"""The passes that change the basis, and so may fill sparse matrices."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,50 +28,41 @@ class Selection:
     variant: str
     """"reduced" or "full"."""
     reason: str
+    reference: Reference
     reduction: Reduction | None = None
     other: Program | None = None
     """The reduced program, if it was built and lost."""
 
 
-def select(
-    model: Model,
-    times: Array,
-    options: Options,
-    reduced: bool | None,
-    by: str,
-    seed: int,
-    device: Device | None = None,
-    insist: bool = True,
-) -> Selection:
-    """`reduced` forces one of the two. With `insist`, finding no reduction is then an error."""
-    reduction, reason = _reduction(model, reduced, insist, by, seed)
-    full = Variant(model, "unreduced")
+def select(model: Model, times: Array, options: Options, insist: bool = True) -> Selection:
+    """With `insist`, it is an error if a reduced program is asked for and no reduction is found."""
+    reduction, reason = _reduction(model, options, insist)
+    full, reduced = Variant(model, "unreduced"), options.reduce
+    reference = Reference(reduction.model if reduction else model, times)
+    compilation = Compilation(model, times, options, reference)
     if reduction is None or not reduction.passes:
-        choice = Compilation(model, times, options, model, device).cheapest([full])
-        return Selection(choice.program, "full", reason, reduction)
-    variants = _stages(reduction, compact=bool(reduced)) + [full] * (not reduced)
-    choice = Compilation(model, times, options, reduction.model, device).cheapest(variants)
+        return Selection(compilation.cheapest([full]).program, "full", reason, reference, reduction)
+    stages = _stages(reduction, compact=bool(reduced))
+    choice = compilation.cheapest(stages if reduced else [*stages, full])
     if choice.variant is not full:
         why = "as asked" if reduced else _why_reduced(choice, full, options)
-        return Selection(choice.program, "reduced", f"Reduced, {why}.", reduction)
+        return Selection(choice.program, "reduced", f"Reduced, {why}.", reference, reduction)
     others = [p for (variant, _), p in choice.outcome.programs.items() if variant is not full]
     why = "Unreduced, since reduction loses the local terms and would take more two-qubit gates."
     if not others and options.max_qubits:
         why = "Unreduced, since no reduced program within the qubits takes fewer two-qubit gates."
-    return Selection(choice.program, "full", why, reduction, others[0] if others else None)
+    return Selection(choice.program, "full", why, reference, reduction, next(iter(others), None))
 
 
-def _reduction(
-    model: Model, reduced: bool | None, insist: bool, by: str, seed: int
-) -> tuple[Reduction | None, str]:
+def _reduction(model: Model, options: Options, insist: bool) -> tuple[Reduction | None, str]:
     """The reduction, and what to say if there is none to use."""
-    if reduced is False:
-        unused = f" The setting by={by} had no effect." if by != "both" else ""
+    if options.reduce is False:
+        unused = f" The setting by={options.by} had no effect." if options.by != "both" else ""
         return None, f"Unreduced, as asked.{unused}"
     try:
-        reduction = reduce(model, by, seed=seed)
+        reduction = reduce(model, options.by, seed=options.seed)
     except LimitError as refusal:
-        if reduced and insist:
+        if options.reduce and insist:
             raise
         return None, f"Unreduced, since {str(refusal).splitlines()[0]}"
     return reduction, "The model does not reduce, so it is compiled as it is."
@@ -86,34 +75,28 @@ def _why_reduced(choice: Choice, full: Variant, options: Options) -> str:
     return f"since the unreduced model cannot be compiled{within}"
 
 
-def baseline(
-    model: Model, times: Array, options: Options, reference: Model, device: Device | None = None
-) -> Program:
+def baseline(model: Model, times: Array, options: Options, reference: Reference) -> Program:
     """The unreduced program, to be counted. If need be it breaks the settings, or has no state."""
     unlimited = replace(options, max_qubits=None)
     any_method = replace(unlimited, method="auto", extrapolate=False)
     for allowed in dict.fromkeys([options, unlimited, any_method]):
         with suppress(LimitError):
-            compilation = Compilation(model, times, allowed, reference, device)
+            compilation = Compilation(model, times, allowed, reference)
             return compilation.cheapest([Variant(model)], hurried=True).program
     blank = derived(model, states={"zeros": place(ket([0] * len(model.dims)), model.dims)})
     note = "The unreduced count leaves out the initial state, which is too large to prepare."
-    compilation = Compilation(blank, times, any_method, blank, device)
+    compilation = Compilation(blank, times, any_method, Reference(blank, times))
     return compilation.cheapest([Variant(blank, notes=(note,))]).program
 
 
 def _stages(reduction: Reduction, compact: bool) -> list[Variant]:
     """The reduced model, and earlier stages with more structure, not much larger if `compact`."""
-    final, steps = reduction.model, reduction._steps
+    final = reduction.model
     found = [Variant(final, "reduced")]
     if len(final.dims) > 1 and len(final.blocks) == 1 and final.levels <= _FLATTENED_LEVELS:
         found.append(Variant(_flattened(final), "reduced"))
-    on_sites = [k for k, step in enumerate(steps) if len(step.model.dims) > 1]
-    before_cutting = [k - 1 for k, step in enumerate(steps) if step.name in ("sectors", *_TURNING)]
-    before_turning = [k - 1 for k, step in enumerate(steps) if step.name in _TURNING]
-    for k in sorted({*on_sites[-1:], *before_cutting[:1], *before_turning[:1]}, reverse=True):
-        model = steps[k].model
-        if 0 <= k < len(steps) - 1 and (not compact or model.levels <= _SLACK * final.levels):
+    for model in simpler_stages(reduction):
+        if not compact or model.levels <= _SLACK * final.levels:
             size = counted(model.levels, "level")
             note = f"The circuits stop the reduction at {size}, where terms are simpler."
             found.append(Variant(model, "partly reduced", (note,)))

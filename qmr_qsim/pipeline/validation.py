@@ -10,13 +10,13 @@ from ..compiler.devices.device import DeviceProgram
 from ..compiler.program.estimates import Estimates
 from ..compiler.program.program import Program
 from ..compiler.remarks import listed
-from ..compiler.weights import observable_span
 from ..dynamics.offsets import split_dominant
 from ..dynamics.simulation import Trajectories, require_outputs, simulate
 from ..errors import InputError, LimitError
 from ..execution.aer import execute
 from ..execution.noise import execute_noisy
 from ..model.model import Model
+from ..model.norms import observable_span
 from ..model.operators.symbolic import whole_number
 from ..reduction.driver import reduce
 from ..reduction.result import Reduction
@@ -33,10 +33,19 @@ _ZERO = 1e-9
 def validate(
     program: Program, against: Model, *, shots: int | None = None, seed: int = 0
 ) -> Report:
-    """Run the lowered circuits on Aer, and compare them with the classical solution of `against`.
+    """Simulate a program's very circuits, and compare them with a classical solution.
 
-    Without `shots` there is no sampling error, unless the circuits are too wide for a density
-    matrix. `shots` are for each state and time. A program for a device also runs under its noise.
+    A program for a device is also simulated under that device's noise.
+
+    Args:
+        program: What `compile` returned.
+        against: The model to solve classically, which may be the full model of a reduced program.
+        shots: How many to sample for each state and time. Without them there is no sampling error,
+            unless the circuits are too wide to simulate exactly.
+        seed: For the sampling.
+
+    Returns:
+        The report, whose `passed` says whether the circuits met the program's error.
     """
     if not isinstance(program, Program):
         raise InputError(f"program: expected what compile() returns, not {type(program).__name__}.")

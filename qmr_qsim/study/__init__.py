@@ -1,0 +1,1 @@
+"""Resource counts over grids of parameters."""

@@ -3,10 +3,11 @@
 from dataclasses import asdict
 
 from ..arrays import Array
-from ..compiler.devices.device import Device, DeviceProgram
+from ..compiler.devices.device import DeviceProgram
 from ..compiler.options import Options
 from ..compiler.program.estimates import shots_for
 from ..compiler.program.program import Program
+from ..compiler.reference import Reference
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..limits import STEPS
@@ -20,13 +21,12 @@ from .grid import Point, Setup
 def costs(setup: Setup, point: Point) -> Row:
     model = setup.source.model(point.parameters)
     require_outputs(model)
-    times, device = checked_times(setup.times, model.times), setup.device
-    options = point.options
-    if point.variant == "reduced":
-        chosen = select(model, times, options, True, setup.by, setup.seed, device, insist=False)
+    times, options = checked_times(setup.times, model.times), setup.options_at(point)
+    if options.reduce:
+        chosen = select(model, times, options, insist=False)
         program, notes = chosen.program, [chosen.reason] * (chosen.variant != "reduced")
     else:
-        program, notes = _full(model, times, options, device)
+        program, notes = _full(model, times, options)
     precision = setup.precision or options.error
     shots = shots_for(program.drafts, precision)
     # Routing can leave a site that no gate touches out of the qubits in use.
@@ -57,16 +57,14 @@ def costs(setup: Setup, point: Point) -> Row:
     return row | {"notes": " ".join([*notes, *program.notes])}
 
 
-def _full(
-    model: Model, times: Array, options: Options, device: Device | None
-) -> tuple[Program, list[str]]:
+def _full(model: Model, times: Array, options: Options) -> tuple[Program, list[str]]:
     """A baseline may break the qubit budget or lack its state, but not change the method."""
     try:
-        return select(model, times, options, False, "both", 0, device).program, []
+        return select(model, times, options).program, []
     except LimitError:
-        if device or options.method == "exact" or options.extrapolate:
+        if options.device or options.method == "exact" or options.extrapolate:
             raise
-        program = baseline(model, times, options, model)
+        program = baseline(model, times, options, Reference(model, times))
         if program.method not in options.methods:
             raise
     over = not options.fits(program.qubits)

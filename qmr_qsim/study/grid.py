@@ -2,12 +2,12 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from itertools import product
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from ..files import MARK
 from .columns import FORMAT, SETTINGS, VARIANTS, is_reserved
 from .source import Source, digest_of
 
-if TYPE_CHECKING:
-    from ..compiler.devices.device import Device
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Setup:
@@ -29,12 +26,13 @@ class Setup:
     source: Source
     parameters: dict[str, Any]
     times: list[float] | None
-    by: str
-    seed: int
-    device: "Device | None"
+    options: Options
     precision: float | None
     t_precision: float | None
     versions: str
+
+    def options_at(self, point: "Point") -> Options:
+        return replace(self.options, reduce=point.variant == "reduced", **point.settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class Point:
     """By column."""
     variant: str
     parameters: dict[str, Any]
-    options: Options
+    settings: dict[str, Any]
 
 
 @cache
@@ -89,7 +87,7 @@ def plain_grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return grid
 
 
-def points(setup: Setup, grid: dict[str, list[Any]], options: Options) -> list[Point]:
+def points(setup: Setup, grid: dict[str, list[Any]]) -> list[Point]:
     """In the grid's order, each full beside reduced."""
     known = setup.source.parameters
     fixed = {_parameter(name, known, "set"): value for name, value in setup.parameters.items()}
@@ -100,7 +98,7 @@ def points(setup: Setup, grid: dict[str, list[Any]], options: Options) -> list[P
             raise InputError(f"vary: '{column}' is given twice. Set it or vary it, once.")
         for value in values if parameter is None else ():
             Options(**{column: value})
-    study = _identity(setup, fixed, options, columns)
+    study = _identity(setup, fixed, columns)
     found = []
     for chosen, variant in product(product(*grid.values()), VARIANTS):
         named = dict(zip(columns, chosen, strict=True))
@@ -109,7 +107,8 @@ def points(setup: Setup, grid: dict[str, list[Any]], options: Options) -> list[P
         if settings.get("method") == "exact":
             settings |= {"order": None, "steps": None, "extrapolate": False}
         key = f"{study}-{digest_of([sorted(named.items()), variant])}"
-        found.append(Point(key, named, variant, fixed | changes, replace(options, **settings)))
+        found.append(Point(key, named, variant, fixed | changes, settings))
+        setup.options_at(found[-1])  # settings that conflict are refused before any point runs
     return found
 
 
@@ -134,9 +133,9 @@ def _parameter(name: str, known: tuple[str, ...], verb: str, others: tuple[str, 
     raise InputError(f"there is no parameter '{name}' to {verb}. {advice}")
 
 
-def _identity(setup: Setup, fixed: dict[str, Any], options: Options, columns: list[str]) -> str:
-    settings = {name: value for name, value in asdict(options).items() if name not in columns}
-    shared = [setup.times, setup.by, setup.seed, setup.precision, setup.t_precision]
-    device = setup.device and setup.device.description
+def _identity(setup: Setup, fixed: dict[str, Any], columns: list[str]) -> str:
+    settings = {name: value for name, value in vars(setup.options).items() if name not in columns}
+    device = (found := settings.pop("device")) and found.description
+    shared = [setup.times, setup.precision, setup.t_precision]
     model = [setup.source.digest, sorted(fixed.items()), sorted(columns)]
     return digest_of([FORMAT, setup.versions, model, settings, shared, device])

@@ -28,15 +28,20 @@ _GROWING = ("two_qubit_gates", "depth", "duration", "t_count")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Costs over a grid. `pandas.DataFrame(study.rows)` is the table of the CSV file."""
+    """Costs over a grid. `pandas.DataFrame(study.rows)` is the table of the CSV file.
+
+    Attributes:
+        title: The title of the model.
+        varied: The names that were varied, which are the first columns of each row.
+        rows: A dictionary for each point, in the order of the grid, with the full program before
+            the reduced one. What does not apply is None.
+        resumed: How many of the rows an earlier run had finished.
+    """
 
     title: str
     varied: tuple[str, ...]
-    """The first columns of each row."""
     rows: list[Row]
-    """In the grid's order, each full beside reduced. What does not apply is None."""
     resumed: int = 0
-    """How many of them an earlier run had finished."""
 
     def __repr__(self) -> str:
         shown = [name for name in _SHOWN if any(row[name] is not None for row in self.rows)]
@@ -72,8 +77,8 @@ def whole_row(setup: Setup, point: Point, results: Row) -> Row:
     """Every column, as it reads back from the file."""
     known = results | {
         "variant": point.variant,
-        "error": point.options.error,
-        "backend": setup.device and setup.device.name,
+        "error": setup.options_at(point).error,
+        "backend": setup.options.device and setup.options.device.name,
         "t_precision": setup.t_precision,
         "key": point.key,
     }

@@ -47,21 +47,29 @@ def resources(
 ) -> Study:
     """The costs of the full and the reduced circuits, at every point of a grid.
 
-    `vary` gives values for the parameters of a model file, or for "error", "method", "order" and
-    "steps". `parameters` replaces others throughout. Rows are appended to the CSV file `out` as
-    they finish, and a rerun skips them. Shots are counted for a standard error of `precision`,
-    which defaults to `error`. T gates are counted if `t_precision` gives the error allowed to the
-    synthesis of a whole circuit. Points run in `workers` local processes, one for each core by
-    default, or on the Dask `scheduler` at an address. The other keywords are those of `run`.
+    Args:
+        model: The path of a model file, or a `Model`, which has no parameters to vary.
+        vary: The values to take, by name. A name is a parameter of the model file, or one of the
+            settings "error", "method", "order" and "steps".
+        out: A CSV file to which each row is appended as it finishes. A rerun skips those rows.
+        parameters: Values that replace other parameters of the file at every point.
+        precision: The standard error that shots are counted for. The default is `error`.
+        t_precision: The error allowed to the synthesis of a whole circuit from Clifford and T
+            gates. T gates are counted only if it is given.
+        workers: The number of local processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to run on in place of local processes.
+
+    The other keywords are those of `run`.
+
+    Returns:
+        The study, with a full and a reduced row for each point.
 
     >>> import qmr_qsim as qq
     >>> study = qq.resources("examples/central_spin.toml", {"N": [3]}, workers=1)
     >>> [(row["variant"], row["system_qubits"]) for row in study.rows]
     [('full', 3), ('reduced', 1)]
     """
-    options = Options(method, error, order, steps, max_qubits, dynamic, extrapolate)
-    if by not in ("observables", "states", "both"):
-        raise InputError(f"by: expected observables, states or both, not {by!r}.")
+    options = Options.of(locals())
     if workers is not None and whole_number(workers, "workers", 1) and scheduler:
         raise InputError("workers: these are local processes. Give them or a scheduler, not both.")
     if parameters is not None and not isinstance(parameters, Mapping):
@@ -72,14 +80,12 @@ def resources(
         Source.of(model, [grid, fixed]),
         fixed,
         None if times is None else checked_times(times).tolist(),
-        by,
-        whole_number(seed, "seed"),
-        _device(backend, seed, options),
+        options,
         _checked_precision(precision, "precision"),
         _checked_precision(t_precision, "t_precision"),
         versions(),
     )
-    wanted = points(setup, grid, options)
+    wanted = points(setup, grid)
     with ExitStack() as stack:
         ledger = None if out is None else stack.enter_context(Ledger(Path(out), wanted))
         earlier = ledger.finished if ledger else {}
@@ -98,16 +104,6 @@ def resources(
                 announce(f"Counting: {len(rows)} of {len(wanted)} rows")
     ordered = [rows[point.key] for point in wanted]
     return Study(setup.source.title, tuple(wanted[0].values), ordered, len(wanted) - len(left))
-
-
-def _device(backend: Any, seed: int, options: Options) -> Any:
-    if backend is None:
-        return None
-    from ..compiler.devices.device import Device
-
-    device = Device.of(backend, seed)
-    device.narrowed(options)  # what no point could run is refused at once
-    return device
 
 
 def _checked_precision(value: Any, name: str) -> float | None:

@@ -6,6 +6,7 @@ import pytest
 import qmr_qsim as qq
 from qmr_qsim.compiler.choice import Compilation, Variant
 from qmr_qsim.compiler.options import Options
+from qmr_qsim.compiler.reference import Reference
 from qmr_qsim.pipeline.selection import select
 from tests import replay
 from tests.compiler.cases import aer_error
@@ -14,7 +15,7 @@ from tests.oracles import example, gaussian, hermitian
 
 def chosen(model, times=None, reduce=None, **options):
     times = model.times if times is None else np.array(times)
-    return select(model, times, Options(**options), reduce, "both", 0)
+    return select(model, times, Options(reduce=reduce, **options))
 
 
 def exported_cost(program, folder):
@@ -134,7 +135,8 @@ def test_a_large_exact_circuit_that_cannot_win_is_only_estimated():
     jumps = [qq.matrix(gaussian(rng, 2, 2) / 30, k) for k in range(3)]
     hamiltonian = sum(qq.matrix(hermitian(rng, 4), k, k + 1) for k in range(2))
     model = qq.Model(hamiltonian, jumps, {"z": qq.Z(0)}, {"s": qq.ket([0] * 3)}, [2] * 3)
-    compilation = Compilation(model, np.array([40.0]), Options(error=1e-5), model)
+    times = np.array([40.0])
+    compilation = Compilation(model, times, Options(error=1e-5), Reference(model, times))
     program = compilation.cheapest([Variant(model)], hurried=True).program
     assert program.method == "trotter"
     assert "an exact circuit is estimated at" in program.notes[0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
 from typing import Any
 
@@ -18,7 +18,6 @@ from ...model.operators.symbolic import whole_number
 from ...synthesis import count
 from ...synthesis.circuits.counting import duration
 from ...text import printable
-from ..options import Options
 from ..program.circuits import unrolled, used_qubits
 from ..program.program import Draft, Program
 from .routing import confined, connected, pass_manager, with_fresh_blocks
@@ -61,16 +60,6 @@ class Device:
         )
         size = f"{self.target.num_qubits} {self.target.dt}"
         return [self.name, size, *sorted(instructions), *sorted(_errors(self.noise))]
-
-    def narrowed(self, options: Options) -> Options:
-        """The options, less what the device cannot do."""
-        names = self.target.operation_names
-        if options.dynamic and "if_else" not in names:
-            raise LimitError(f"{self.name} has no feed-forward, which dynamic circuits need.")
-        budgets = [most for most in (options.max_qubits, self.target.num_qubits) if most]
-        limited = self.name if budgets and min(budgets) != options.max_qubits else None
-        most = min(budgets, default=None)
-        return replace(options, max_qubits=most, resets="reset" in names, limited_by=limited)
 
     def program(self, program: Program, max_qubits: int | None = None) -> DeviceProgram:
         known = {part.name: getattr(program, part.name) for part in fields(program)}

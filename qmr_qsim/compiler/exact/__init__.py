@@ -1,0 +1,1 @@
+"""The exact method: each time's whole channel as one Stinespring dilation."""

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ... import limits
+from ...algebra.eigenbasis import joint_eigenbasis
 from ...arrays import Array, dense, qubits_for
 from ...dynamics.liouvillian import Liouvillian
 from ...model.blocks import diagonal_blocks
@@ -15,18 +16,17 @@ from ...model.model import Model
 from ...progress import announce
 from ...synthesis import Gates, Single, instrument, instrument_cost, isometry, isometry_cost
 from ...synthesis.circuits.gates import X
+from ..budget import ErrorBudget
 from ..kraus import Outcome, block_channels, eigenvectors, forgets_input
-from ..options import Options
 from ..preparation import EMPTY, Preparation, preparations
+from ..problem import Problem
 from ..program.program import Draft, Program
-from ..readout import MeasurementBasis, commuting_sets, joint_basis, measurement_bases, scaled
+from ..readout import MeasurementBasis, commuting_sets, measurement_bases, scaled
 from ..registers import Registers
 from ..search import Candidate, Floor
-from ..weights import DROPPED_SHARE, heavy, span
+from ..weights import heavy
 from .dilation import Dilation, cheapest_dilations, truncated
 
-_MARGIN = 0.98
-"""The share of the error that may be spent. The rest covers rounding."""
 _QUICK = 400
 """Up to this many gates, synthesis is quick, and structure often takes far fewer than estimated."""
 _PREPARED = (
@@ -37,9 +37,9 @@ _Eigenstates: TypeAlias = dict[int, tuple[Array, Array]]
 """For each block worth a circuit, a state's weights in a whole basis of it, and that basis."""
 
 
-def exact_candidate(model: Model, times: Array, options: Options) -> Candidate:
-    on_sites = len(model.dims) > 1 and len(model.blocks) == 1
-    return Candidate(partial(_on_sites if on_sites else _on_blocks, model, times, options))
+def exact_candidate(problem: Problem) -> Candidate:
+    on_sites = len(problem.model.dims) > 1 and len(problem.model.blocks) == 1
+    return Candidate(partial(_on_sites if on_sites else _on_blocks, problem))
 
 
 def _estimated(refine: Callable[[], Iterable[Candidate | Program]], gates: int) -> Candidate:
@@ -49,37 +49,37 @@ def _estimated(refine: Callable[[], Iterable[Candidate | Program]], gates: int) 
     return Candidate(refine, Floor(max(gates / 1.2, gates - _QUICK)), gates, slow=True)
 
 
-def _on_blocks(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+def _on_blocks(problem: Problem) -> Iterator[Candidate]:
+    model, options = problem.model, problem.options
     limits.SPARSE_LEVELS.check(model.levels, "Use the method trotter.")
-    allowance = DROPPED_SHARE * _MARGIN * options.error / span(model)
+    allowance = problem.budget.for_dropping / problem.span
     pairs = {n: _eigenstates(s.sparse(), model, allowance) for n, s in model.states.items()}
     widest = max(qubits_for(model.blocks[k]) for found, _ in pairs.values() for k in found)
     options.check_qubits(widest)
     limits.SYNTHESIS_QUBITS.check(widest, "Use the method trotter.")
     # A small block may still be a mixture of unitaries. Finding that out for a large one is slow.
     least = isometry_cost(widest, widest + (widest > 3 and bool(model.jumps)))
-    yield _estimated(partial(_block_dilations, model, times, options, pairs), least)
+    yield _estimated(partial(_block_dilations, problem, pairs), least)
 
 
 def _block_dilations(
-    model: Model, times: Array, options: Options, pairs: dict[str, tuple[_Eigenstates, float]]
+    problem: Problem, pairs: dict[str, tuple[_Eigenstates, float]]
 ) -> Iterator[Candidate]:
     """A circuit for each eigenvector of the initial state, with both bases inside the isometry."""
     announce("Finding Kraus operators")
-    generator, distinct, scale = Liouvillian.of(model), np.unique(times), span(model)
-    budget = _MARGIN * options.error / scale
-    dropped = max(lost for _, lost in pairs.values())
+    model, options, distinct = problem.model, problem.options, problem.distinct_times
+    generator = Liouvillian.of(model)
+    budget = _before_kraus(problem, generator, max(lost for _, lost in pairs.values()))
+    allowance = budget.left / problem.span
     dilations, worst, prepared = {}, 0.0, []
     for block in sorted({block for found, _ in pairs.values() for block in found}):
         for time, outcomes in zip(
             distinct, block_channels(generator, block, distinct), strict=True
         ):
-            dilations[block, time], distance = cheapest_dilations(
-                outcomes, options, budget - dropped
-            )
+            dilations[block, time], distance = cheapest_dilations(outcomes, options, allowance)
             worst = max(worst, distance)
             if time:
-                prepared.append(forgets_input(outcomes, budget))
+                prepared.append(forgets_input(outcomes, allowance))
     everything = [dilation for found in dilations.values() for dilation in found]
     for dilation in everything:
         size = (dilation.inputs + dilation.register + 1) // 2
@@ -91,7 +91,10 @@ def _block_dilations(
         cut = {name: diagonal_blocks(matrix, model.blocks) for name, matrix in whole.items()}
         targets = {outcome.target for dilation in everything for outcome in dilation.outcomes}
         for names in commuting_sets(whole):
-            bases = {k: joint_basis([dense(cut[name][k]) for name in names]) for k in targets}
+            bases = {
+                k: joint_eigenbasis([dense(cut[name][k]) for name in names], sort=False)
+                for k in targets
+            }
             values = {
                 name: {
                     k: (u.conj() * (cut[name][k] @ u)).sum(axis=0).real for k, u in bases.items()
@@ -109,16 +112,24 @@ def _block_dilations(
                             yield Draft(state, time, terms, gates, max(1, dilation.inputs))
 
     def build() -> Iterator[Program]:
-        yield _program(times, options, (dropped + worst) * scale, [*drafts()], prepared)
+        yield _program(problem, budget, worst, [*drafts()], prepared)
 
     yield _estimated(build, max(dilation.estimate for dilation in everything))
 
 
+def _before_kraus(problem: Problem, generator: Liouvillian, dropped: float) -> ErrorBudget:
+    drift = np.finfo(float).eps * generator.norm * problem.times.max() * problem.span
+    budget = problem.budget.after_rounding("rounding in the channel", drift)
+    return budget.after_dropping(dropped * problem.span)
+
+
 def _program(
-    times: Array, options: Options, error: float, drafts: list[Draft], prepared: list[bool]
+    problem: Problem, budget: ErrorBudget, distance: float, drafts: list[Draft], forgets: list[bool]
 ) -> Program:
-    notes = (_PREPARED.format("The" if all(prepared) else "Some"),) if any(prepared) else ()
-    return Program(times, "exact", options.error, "bounded", error, drafts, notes=notes)
+    """`distance` is how far leaving out light Kraus operators can move a state."""
+    budget = budget.spend("Kraus rank", distance * problem.span, "bounded" if distance else "exact")
+    notes = (_PREPARED.format("The" if all(forgets) else "Some"),) if any(forgets) else ()
+    return Program(problem.times, "exact", "bounded", budget, drafts, notes=notes)
 
 
 def _check_branches(instruments: Iterable[tuple[int, int]]) -> None:
@@ -146,31 +157,28 @@ def _from_level(dilation: Dilation, level: int) -> tuple[Gates, Gates]:
     return [Single(last - k, X) for k in range(last + 1) if level >> k & 1], dilation.gates
 
 
-def _on_sites(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
-    n = Registers(model.dims).count
-    options.check_qubits(n)
+def _on_sites(problem: Problem) -> Iterator[Candidate]:
+    n = Registers(problem.model.dims).count
+    problem.options.check_qubits(n)
     limits.SYNTHESIS_QUBITS.check(n, "Reduce the model, or use the method trotter.")
-    least = isometry_cost(n, n + bool(model.jumps))
-    yield _estimated(partial(_site_dilations, model, times, options), least)
+    least = isometry_cost(n, n + bool(problem.model.jumps))
+    yield _estimated(partial(_site_dilations, problem), least)
 
 
-def _site_dilations(model: Model, times: Array, options: Options) -> Iterator[Candidate]:
+def _site_dilations(problem: Problem) -> Iterator[Candidate]:
     """The sites keep their own qubits, with the environment after them."""
     announce("Finding Kraus operators")
-    registers, distinct, scale = Registers(model.dims), np.unique(times), span(model)
-    n, budget = registers.count, _MARGIN * options.error / scale
-    prepared = {
-        name: preparations(s, registers, DROPPED_SHARE * budget) for name, s in model.states.items()
-    }
-    dropped = max(lost for _, lost in prepared.values())
-    kraus, worst, forgetful = {}, 0.0, []
-    for time, outcomes in zip(
-        distinct, block_channels(Liouvillian.of(model), 0, distinct), strict=True
-    ):
-        kraus[time], distance = truncated(outcomes, True, budget - dropped)
+    model, options, distinct = problem.model, problem.options, problem.distinct_times
+    registers, generator = Registers(model.dims), Liouvillian.of(model)
+    n, light = registers.count, problem.budget.for_dropping / problem.span
+    prepared = {name: preparations(s, registers, light) for name, s in model.states.items()}
+    budget = _before_kraus(problem, generator, max(lost for _, lost in prepared.values()))
+    allowance, kraus, worst, forgetful = budget.left / problem.span, {}, 0.0, []
+    for time, outcomes in zip(distinct, block_channels(generator, 0, distinct), strict=True):
+        kraus[time], distance = truncated(outcomes, True, allowance)
         worst = max(worst, distance)
         if time:
-            forgetful.append(forgets_input(outcomes, budget))
+            forgetful.append(forgets_input(outcomes, allowance))
         rank = len(kraus[time])
         extra = min(1, rank - 1) if options.dynamic else qubits_for(rank)
         options.check_qubits(n + extra)
@@ -190,7 +198,7 @@ def _site_dilations(model: Model, times: Array, options: Options) -> Iterator[Ca
             for name, (found, _) in prepared.items()
             for time, start in product(distinct.tolist(), found)
         ]
-        yield _program(times, options, (dropped + worst) * scale, drafts, forgetful)
+        yield _program(problem, budget, worst, drafts, forgetful)
 
     if options.dynamic:
         yield _estimated(build, instrument_cost(n, rank))

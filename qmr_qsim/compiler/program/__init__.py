@@ -1,0 +1,1 @@
+"""A finished program: its circuits, their export, and the decoding of their results."""

@@ -37,7 +37,11 @@ class Measured(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates(Series):
-    """Expectation values from circuits. Without sampling, the standard errors are zero."""
+    """Expectation values from circuits.
+
+    Attributes:
+        standard_errors: Those of sampling, laid out like `expectations`. Without it, they are 0.
+    """
 
     standard_errors: Values
 

@@ -6,10 +6,12 @@ import io
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
@@ -18,11 +20,8 @@ from ...errors import InputError
 from ...files import MARK, check_replaceable, write_atomically
 from ...progress import announce
 from .circuits import unrolled
-from .estimates import Estimates, decoded
+from .estimates import Estimates, Readout, decoded
 from .results import Sent, sampled_outcomes
-
-if TYPE_CHECKING:
-    from .program import Program
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -31,13 +30,25 @@ _SX = "gate sx a { sdg a; h a; sdg a; }"
 """The standard library of OpenQASM 2 lacks this gate, so strict readers need it defined."""
 
 
-def export(program: Program, folder: Path, format: str) -> Path:
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One circuit. An expectation value adds its terms over all those of its state and time."""
+
+    state: str
+    time: float
+    circuit: QuantumCircuit
+    readout: Readout
+
+
+def export(
+    experiments: Sequence[Experiment], summary: dict[str, Any], folder: Path, format: str
+) -> Path:
     check_target(folder, format)
     earlier = _earlier_files(folder / MANIFEST) or {}
     contents, numbers = {}, Counter[str]()
     entries: list[dict[str, Any]] = []
-    for experiment in program.experiments:
-        announce(f"Writing circuit {len(entries) + 1} of {program.circuit_count}")
+    for experiment in experiments:
+        announce(f"Writing circuit {len(entries) + 1} of {len(experiments)}")
         stem = re.sub(r"[^A-Za-z0-9_]+", "_", experiment.state)[:40].strip("_") or "state"
         numbers[stem.lower()] += 1
         name = f"{stem}-{numbers[stem.lower()]:03d}.{_ENDINGS[format]}"
@@ -53,19 +64,7 @@ def export(program: Program, folder: Path, format: str) -> Path:
                 "sha256": sha256(contents[name]).hexdigest(),
             }
         )
-    head = {
-        "format": FORMAT,
-        "written_by": MARK,
-        "program": program._digest,
-        "times": program.times.tolist(),
-        "method": program.method,
-        "error": program.error,
-        "accuracy": program.accuracy,
-        "steps": program.steps,
-        "order": program.order,
-        "qubits": program.qubits,
-        "two_qubit_gates": program.two_qubit_gates,
-    }
+    head = {"format": FORMAT, "written_by": MARK, **summary}
     # Until the new manifest is written, none must describe files that are being replaced.
     planned = {entry["file"]: entry["sha256"] for entry in entries}
     unfinished = {"written_by": MARK, "unfinished": [*earlier.items(), *planned.items()]}
@@ -85,7 +84,12 @@ def export(program: Program, folder: Path, format: str) -> Path:
 def decode(manifest: str | PathLike[str], results: Any) -> Estimates:
     """Expectation values and standard errors, from an export's manifest and its circuits' counts.
 
-    `results` maps each file's name to its counts, or is anything that `Program.decode` takes.
+    Args:
+        manifest: The path of a `manifest.json`, or of its folder.
+        results: The counts of each file by its name, or anything that `Program.decode` takes.
+
+    Returns:
+        The expectation values, with their standard errors.
     """
     if not isinstance(manifest, str | PathLike):
         raise InputError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -18,7 +18,9 @@ from ...synthesis import Cost, Gates, count, cx_count, to_qiskit
 from ...synthesis.circuits.gates import wires_of
 from ...text import counted
 from ...threads import one_thread
+from ..budget import ErrorBudget
 from .estimates import Estimates, Readout, decoded, equal_share, shared_shots
+from .export import Experiment, export
 from .labels import digest, label
 from .results import Sent, sampled_outcomes
 
@@ -64,36 +66,48 @@ def _not_kept() -> NoReturn:
     raise LimitError("this copy of a program is too large to run, and can only be counted.")
 
 
-@dataclass(frozen=True, eq=False)
-class Experiment:
-    """One circuit. An expectation value adds its terms over all those of its state and time."""
-
-    state: str
-    time: float
-    circuit: QuantumCircuit
-    readout: Readout
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Program:
-    """Circuits that start from all zeros, prepare a state, apply the dynamics and measure."""
+    """Circuits that start from all zeros, prepare a state, apply the dynamics and measure.
+
+    Attributes:
+        times: The times, in the order in which they were asked for.
+        method: "exact" or "trotter".
+        accuracy: What `expected_error` rests on. It is "bounded" if it is proved, "measured" if
+            the gates were compared with a classical solution, and "fixed" if the user gave the
+            steps, so that it is not known.
+        steps: The Trotter steps to the last time, or None for the exact method.
+        order: The order of the product formula, or None for the exact method.
+        notes: Sentences on anything that a reader of the counts should know.
+    """
 
     times: Array
     method: str
-    """"exact" or "trotter"."""
-    error: float
-    """The error that was asked for."""
     accuracy: str
-    """Whether `expected_error` was "measured" classically, "bounded", or steps were "fixed"."""
-    expected_error: float | None
+    budget: ErrorBudget
     drafts: list[Draft]
     steps: int | None = None
-    """Trotter steps to the last time."""
     order: int | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def error(self) -> float:
+        """The absolute error that was asked for."""
+        return self.budget.total
+
+    @property
+    def expected_error(self) -> float | None:
+        """The sum of `error_budget`, or None if the steps were fixed."""
+        return self.budget.spent
+
+    @property
+    def error_budget(self) -> list[dict[str, Any]]:
+        """The "source", "error" and "basis" of each thing that spends a part of the error."""
+        return [asdict(item) for item in self.budget.items]
+
     @cached_property
     def experiments(self) -> list[Experiment]:
+        """Each `circuit` with its `state`, its `time` and its `readout` terms."""
         found: list[Experiment] = []
         for draft, sent in zip(self.drafts, self._sent, strict=True):
             announce(f"Lowering circuit {len(found) + 1} of {len(self.drafts)}")
@@ -104,20 +118,22 @@ class Program:
 
     @property
     def circuits(self) -> list[QuantumCircuit]:
+        """The Qiskit circuits, in the order of `experiments`."""
         return [experiment.circuit for experiment in self.experiments]
 
     @cached_property
     def qubits(self) -> int:
-        """In the widest circuit, ancillas included."""
+        """The qubits of the widest circuit, ancillas included."""
         return max(draft.shape[0] for draft in self.longest)
 
     @property
     def system_qubits(self) -> int:
+        """The qubits that hold the model's state."""
         return max(draft.system_qubits for draft in self.drafts)
 
     @cached_property
     def two_qubit_gates(self) -> int:
-        """In the dearest circuit, with loops unrolled, on the longest path through branches."""
+        """Those of the dearest circuit, with loops unrolled, on its longest path of branches."""
         return max(cx_count(draft.gates) for draft in self.longest)
 
     @cached_property
@@ -131,20 +147,27 @@ class Program:
 
     @property
     def depth(self) -> int:
+        """The layers of gates in the deepest circuit."""
         return self.cost.depth
 
     @property
     def circuit_count(self) -> int:
+        """The number of circuits, found without building them."""
         return len(self.drafts)
 
     def sampler_inputs(
         self, shots: int, *, pilot: Any = None, equal: bool = False
     ) -> list[tuple[QuantumCircuit, None, int]]:
-        """What a `SamplerV2` runs. Each state and time has `shots`, shared among its circuits.
+        """The circuits with their shots, as a Qiskit `SamplerV2` takes them.
 
-        A circuit's share goes with its weight and its standard deviation, which is bounded from
-        its readout, or measured if `pilot` holds the results of a short earlier run. IBM's
-        sampler takes one number of shots in a job: ask for `equal` shares, or run each as a job.
+        Args:
+            shots: For each state and time. Its circuits share them in proportion to their weights
+                and standard deviations, which are bounded from their readouts.
+            pilot: The results of a short earlier run, to measure those deviations from.
+            equal: Give every circuit the same shots, as IBM's sampler needs within one job.
+
+        Returns:
+            A tuple (circuit, None, shots) for each circuit.
         """
         if equal:
             if pilot is not None:
@@ -157,22 +180,37 @@ class Program:
         return [(c, None, share) for c, share in zip(self.circuits, shares, strict=True)]
 
     def decode(self, results: Any) -> Estimates:
-        """Expectation values and standard errors, from what Qiskit gave for the circuits.
+        """Turn what was measured into expectation values.
 
-        That is a sampler's result, a backend's `Result`, counts, or a list of any of these. The
-        first two say which circuit they come from. Bare counts must be in the circuits' order.
+        Args:
+            results: A sampler's result, a backend's `Result`, counts, or a list of any of these.
+                The first two say which circuit they come from. Bare counts must be in the order
+                of `circuits`.
+
+        Returns:
+            The expectation values, with their standard errors.
         """
         outcomes = sampled_outcomes(self._sent, self._digest, results)
         return decoded(self.times, self.drafts, outcomes, sampled=True)
 
     def export(self, folder: str | PathLike[str], format: str = "qasm3") -> Path:
-        """Write each circuit as "qasm3", "qpy" or "qasm2", and return the path of the manifest."""
-        from .export import export
+        """Write a file for each circuit, and a manifest that says how to read them out.
 
-        return export(self, Path(folder), format)
+        Args:
+            folder: Where to write. An earlier export there is replaced, and no other file is.
+            format: "qasm3", "qpy" or "qasm2".
+
+        Returns:
+            The path of the manifest.
+        """
+        names = "method error accuracy error_budget steps order qubits two_qubit_gates notes"
+        head = {"program": self._digest, "times": self.times.tolist()}
+        head |= {name: getattr(self, name) for name in names.split()}
+        return export(self.experiments, head, Path(folder), format)
 
     @property
     def description(self) -> str:
+        """The method in a few words."""
         if self.steps is None:
             return "exact channel"
         return f"Trotter, order {self.order}, {counted(self.steps, 'step')} ({self.accuracy})"

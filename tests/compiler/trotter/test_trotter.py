@@ -3,7 +3,7 @@ import pytest
 
 import qmr_qsim as qq
 from qmr_qsim import limits
-from qmr_qsim.compiler.trotter.error.steps import Bracket, fewest_bounded
+from qmr_qsim.compiler.trotter.error.bracket import Bracket, fewest_bounded
 from qmr_qsim.model.model import derived
 from tests.compiler import cases
 from tests.compiler.cases import KINDS, TIMES, aer_error

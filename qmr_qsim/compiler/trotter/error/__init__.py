@@ -1,0 +1,1 @@
+"""The error of Trotter steps, measured or bounded."""

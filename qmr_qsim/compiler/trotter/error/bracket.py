@@ -1,4 +1,4 @@
-"""How the number of Trotter steps is chosen: the fewest that meet an error."""
+"""Close in on the fewest steps that meet an error."""
 
 from __future__ import annotations
 

@@ -1,0 +1,162 @@
+"""Where the Trotter steps are chosen: a candidate for each formula, with the steps that it needs.
+
+The user may fix the steps. Otherwise they are the fewest whose measured error fits the budget, or,
+where the error cannot be measured, the fewest for which a proved bound does.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+from ... import limits
+from ...errors import LimitError
+from ..problem import Problem
+from ..program.program import Program
+from ..registers import Registers
+from ..search import Candidate, Floor
+from .circuits import TrotterCircuits
+from .error.bounds import error_bound
+from .error.bracket import Bracket, fewest_bounded, resolution
+from .error.measured import MeasuredError
+from .formula import Scheme
+
+_FORMS = [(True, 2), (True, 1), (False, 1)]
+"""Second order; symmetric steps around first-order jumps, which are often cheapest; first order."""
+_USUAL_STEPS = {1: 20, 2: 8}
+"""By order. This guess decides only which formula is measured first."""
+_NO_TURN = 1e-6
+"""A coupling that turns by less may be too weak to need a gate."""
+
+
+def trotter_candidate(problem: Problem, labelled: bool, probe: int | None) -> Candidate:
+    """With `probe`, only a formula whose fewest steps are about that many gives a program."""
+
+    def laid_out() -> Iterator[Candidate]:
+        circuits = TrotterCircuits(problem, labelled)
+        gates = sum(factor.cost for factor in circuits.unitaries(False)[0])
+        yield Candidate(StepSearch(circuits, probe).candidates, Floor(gates / 2, circuits.qubits))
+
+    dims = problem.model.dims
+    qubits = Registers(dims).count if len(dims) > 1 else 1
+    return Candidate(laid_out, Floor(_couplings(problem) // 2, qubits))
+
+
+def _couplings(problem: Problem) -> int:
+    """The sets of qubits that the Hamiltonian couples, which can be counted with no synthesis."""
+    model, end = problem.model, problem.times.max()
+    strings = model.hamiltonian.strings if set(model.dims) == {2} else {}
+    turning = (string for string, value in strings.items() if abs(value) * end > _NO_TURN)
+    return len({tuple(site for site, _ in string) for string in turning if len(string) > 1})
+
+
+class StepSearch:
+    def __init__(self, circuits: TrotterCircuits, probe: int | None) -> None:
+        self.circuits, self.problem = circuits, circuits.problem
+        self.options = self.problem.options
+        self.target = circuits.budget.left
+        self.known = probe or self.options.steps
+        self.unit = 2 if self.options.extrapolate else 1
+        """The steps are a multiple of this."""
+
+    def candidates(self) -> Iterator[Candidate]:
+        order = self.options.order
+        if self.options.steps:
+            schemes = list(self.circuits.schemes(_FORMS[2:] if order == 1 else _FORMS[:1]))
+            highest = max(scheme.order for scheme in schemes)
+            yield self._costed([s for s in schemes if s.order == highest], self._fixed)
+            return
+        for scheme in self.circuits.schemes({None: _FORMS, 1: _FORMS[1:], 2: _FORMS[:1]}[order]):
+            if scheme.order <= (order or 2):
+                yield self._costed([scheme], self._probed if self.known else self._measured)
+
+    def _costed(
+        self, schemes: list[Scheme], proceed: Callable[[Scheme], Iterator[Candidate | Program]]
+    ) -> Candidate:
+        """Go on with the scheme whose step is cheapest. Until then, no large block is built."""
+        rough = min(scheme.rough_cost for scheme in schemes)
+        least, likely = self.known or 1, self.known or _USUAL_STEPS[schemes[0].order]
+
+        def refine() -> Iterator[Candidate]:
+            scheme = min(schemes, key=lambda scheme: scheme.step_cost)
+            floor = self._floor(scheme, least)
+            yield Candidate(partial(proceed, scheme), floor, likely * scheme.step_cost)
+
+        floor = Floor(least * (rough - 4) / 2, self.circuits.qubits)
+        return Candidate(refine, floor, likely * rough)
+
+    def _floor(self, scheme: Scheme, steps: float) -> Floor:
+        """The first and last steps may be a little cheaper than the rest."""
+        one = (scheme.step_cost - 2) / 1.1
+        return Floor(max(one, (steps - 1) * scheme.step_cost), self.circuits.qubits)
+
+    def _program(self, scheme: Scheme, steps: int, error: float | None, basis: str) -> Program:
+        budget = self.circuits.budget.spend("Trotter steps", error, basis)
+        return self.circuits.program(scheme, steps, budget)
+
+    def _fixed(self, scheme: Scheme) -> Iterator[Program]:
+        assert self.known
+        yield self._program(scheme, self.known + self.known % self.unit, None, "fixed")
+
+    @cached_property
+    def _error(self) -> MeasuredError:
+        return MeasuredError(self.problem, self.circuits.families)
+
+    def _trial(self, scheme: Scheme, steps: int) -> float | None:
+        """The error of so many steps, or None if measuring it is too much work."""
+        try:
+            limits.STEPS.check(steps)
+            return self._error.without_luck(scheme, steps, self.target)
+        except LimitError:
+            return None
+
+    def _measured(
+        self, scheme: Scheme, bracket: Bracket | None = None
+    ) -> Iterator[Candidate | Program]:
+        """Measure one number of steps, and offer the rest of the search as a candidate."""
+        bracket = bracket or Bracket(scheme.order, self.target)
+        error = self._trial(scheme, self.unit * bracket.trial)
+        if error is not None:
+            bracket = bracket.after(error)
+        if error is not None and not bracket.is_closed:
+            floor = self._floor(scheme, self.unit * bracket.least)
+            likely = self.unit * bracket.likely * scheme.step_cost
+            yield Candidate(partial(self._measured, scheme, bracket), floor, likely)
+        elif steps := self.unit * bracket.enough:
+            self._error.work.ration()
+            yield self._program(scheme, steps, self._error.at_times(scheme, steps), "measured")
+        else:
+            yield self._bounded(scheme)
+
+    def _probed(self, scheme: Scheme) -> Iterator[Program]:
+        steps = self.known or 1
+        fewer = steps - self.unit * (2 * resolution(steps // self.unit) - 1)
+        if (error := self._trial(scheme, steps)) is None:
+            are_fewest = self._bound(scheme.one_way())[0] == steps
+        else:
+            are_fewest = error <= self.target and (
+                fewer < 1 or (self._trial(scheme, fewer) or 0) > self.target
+            )
+        if are_fewest:
+            yield from self._fixed(scheme)
+
+    def _bounded(self, scheme: Scheme) -> Candidate:
+        if self.options.extrapolate:
+            raise LimitError(
+                "extrapolation needs its error measured classically, and this model is too "
+                "large for that. Fix the number of steps."
+            )
+        scheme = scheme.one_way()
+        steps, error = self._bound(scheme)
+        floor = self._floor(scheme, steps)
+        return Candidate(lambda: [self._program(scheme, steps, error, "bounded")], floor)
+
+    def _bound(self, scheme: Scheme) -> tuple[int, float]:
+        """The fewest steps whose bound fits the budget, and that bound."""
+        rates = [error_bound(formula) for formula in scheme.formulas]
+        span, end = self.problem.span, float(self.problem.times.max())
+
+        def error(steps: int) -> float:
+            distance = end * max(rate(end / steps) for rate in rates) / 2
+            return span * (distance + self.circuits.dropped_blocks)
+
+        steps = fewest_bounded(error, self.target)
+        return steps, error(steps)
