@@ -21,7 +21,7 @@ from ..arrays import (
     dense,
     identity,
 )
-from ..model.blocks import BlockGenerator, Pieces, cut, diagonal_blocks
+from ..model.blocks import Pieces, cut, diagonal_blocks
 from ..model.model import Model, derived
 from .block_offsets import centred
 from .entries import Entries
@@ -113,14 +113,20 @@ class Liouvillian:
         return total
 
     @cached_property
-    def by_block(self) -> BlockGenerator:
+    def block_hamiltonians(self) -> list[Matrix]:
+        return diagonal_blocks(self.hamiltonian, self.sizes)
+
+    @cached_property
+    def block_drifts(self) -> list[Matrix]:
+        return diagonal_blocks(self.drift, self.sizes)
+
+    @cached_property
+    def pieces(self) -> Pieces:
         pieces: Pieces = {}
         for jump in self.jumps:
             for pair, piece in cut(jump, self.sizes).items():
                 pieces.setdefault(pair, []).append(piece)
-        generator = BlockGenerator(diagonal_blocks(self.hamiltonian, self.sizes), pieces)
-        vars(generator)["drift"] = diagonal_blocks(self.drift, self.sizes)
-        return generator
+        return pieces
 
     @cached_property
     def cost(self) -> float:
@@ -132,10 +138,18 @@ class Liouvillian:
         return sum(min(4.0 * m.nnz * max(self.sizes), cubes) + 3e4 for m in operators)
 
     def apply(self, vector: Array, *, heisenberg: bool = False) -> Array:
+        """L, or L† with `heisenberg`, on the coordinates of a Hermitian matrix."""
         if self.is_sparse:
             return np.asarray((self.matrix.T if heisenberg else self.matrix) @ vector)
-        blocks = self.by_block.apply(self.entries.blocks(vector), heisenberg=heisenberg)
-        return self.entries.vector(blocks)
+        blocks = self.entries.blocks(vector)
+        drifts = map(adjoint, self.block_drifts) if heisenberg else self.block_drifts
+        halves = [drift @ block for drift, block in zip(drifts, blocks, strict=True)]
+        for (target, source), pieces in self.pieces.items():
+            if heisenberg:
+                target, source = source, target
+            for piece in map(adjoint, pieces) if heisenberg else pieces:
+                halves[target] += piece @ adjoint(piece @ blocks[source]) / 2
+        return self.entries.vector([half + adjoint(half) for half in halves])
 
 
 def spectral_norm(matrix: Matrix) -> float:

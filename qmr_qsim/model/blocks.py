@@ -1,51 +1,18 @@
 """A model's matrices, cut along its blocks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, Sparse, adjoint, compact, csr, frobenius
+from ..arrays import Matrix, Sparse, compact, csr, frobenius
 from ..errors import InputError
 from .model import Model, block_slices, derived
 from .operators.symbolic import whole_number
 
 Pieces: TypeAlias = dict[tuple[int, int], list[Matrix]]
 """Jumps from one block to another, by (target, source)."""
-
-
-@dataclass(frozen=True, eq=False)
-class BlockGenerator:
-    """A Lindblad generator that acts on block-diagonal matrices, given as lists of blocks."""
-
-    hamiltonian: list[Matrix]
-    pieces: Pieces
-
-    @cached_property
-    def drift(self) -> list[Matrix]:
-        """K = −iH − ½ΣL†L, so that L(ρ) = Kρ + ρK† + Σ LρL†."""
-        drift = [-1j * block for block in self.hamiltonian]
-        for (_, source), pieces in self.pieces.items():
-            for piece in pieces:
-                drift[source] = drift[source] - adjoint(piece) @ piece / 2
-        return list(map(compact, drift))
-
-    def apply(self, blocks: Sequence[Array], *, heisenberg: bool = False) -> list[Array]:
-        """L, or L† with `heisenberg`, on a Hermitian block-diagonal matrix."""
-        halves = [
-            (adjoint(k) if heisenberg else k) @ x for k, x in zip(self.drift, blocks, strict=True)
-        ]
-        for (target, source), pieces in self.pieces.items():
-            if heisenberg:
-                target, source = source, target
-            for piece in map(adjoint, pieces) if heisenberg else pieces:
-                halves[target] += piece @ adjoint(piece @ blocks[source]) / 2
-        return [half + adjoint(half) for half in halves]
 
 
 def diagonal_blocks(matrix: Matrix, sizes: Sequence[int]) -> list[Matrix]:

@@ -3,7 +3,8 @@ import pytest
 from scipy.linalg import block_diag
 
 import qmr_qsim as qq
-from qmr_qsim.model.blocks import BlockGenerator, cut, diagonal_blocks, joined, with_blocks
+from qmr_qsim.dynamics.liouvillian import Liouvillian
+from qmr_qsim.model.blocks import with_blocks
 from qmr_qsim.model.model import block_model
 from tests.model.oracle import assert_close, hermitian, liouvillian, lopsided
 
@@ -24,9 +25,10 @@ def make(jumps=None):
 def test_the_generator_on_blocks_is_the_whole_generator(heisenberg):
     whole = liouvillian(make()).conj().T if heisenberg else liouvillian(make())
     expected = (whole @ block_diag(*STATE).ravel("F")).reshape(6, 6, order="F")
-    pieces = {pair: [p] for jump in make().jumps for pair, p in cut(jump.sparse(), SIZES).items()}
-    generator = BlockGenerator(diagonal_blocks(make().hamiltonian.sparse(), SIZES), pieces)
-    assert_close(joined(generator.apply(STATE, heisenberg=heisenberg)).toarray(), expected)
+    generator = Liouvillian.of(make())
+    generator.is_sparse = False
+    moved = generator.apply(generator.entries.vector(STATE), heisenberg=heisenberg)
+    assert_close(generator.entries.matrix(moved), expected)
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def _dephased(
     entries, dimensions = generator.entries, []
     limits.DENSE_LEVELS.check(max(generator.sizes), TOO_LARGE)
     states = [entries.blocks(start) for start in starts]
-    for k, hamiltonian in enumerate(map(csr, generator.by_block.hamiltonian)):
+    for k, hamiltonian in enumerate(map(csr, generator.block_hamiltonians)):
         levels = np.arange(*entries.starts[k : k + 2])
         basis, labels = _eigenspaces(hamiltonian, generator.norm, resolution)
         within = labels[:, None] == labels

@@ -23,7 +23,7 @@ _RESIDUE = 1e-13
 
 def restricted(model: Model, generator: Liouvillian, algebra: Algebra) -> tuple[Model, Algebra]:
     """The reduced model, and the algebra in that model's basis."""
-    hamiltonian = algebra.trace(generator.by_block.hamiltonian, weighted=True)
+    hamiltonian = algebra.trace(generator.block_hamiltonians, weighted=True)
     pieces = _jump_pieces(generator, algebra, hamiltonian)
     observables, states = (
         {
@@ -90,7 +90,7 @@ def _lifted(algebra: Algebra, matrix: Matrix) -> Matrix:
 def _jump_pieces(generator: Liouvillian, algebra: Algebra, hamiltonian: list[Array]) -> Pieces:
     """The slices ⟨a|L|b⟩ √τ_b over the copies. Their traces move into `hamiltonian`."""
     rows: dict[tuple[int, int], list[Array]] = {}
-    for (target, source), found in generator.by_block.pieces.items():
+    for (target, source), found in generator.pieces.items():
         if target not in algebra.frames or source not in algebra.frames:
             continue
         (left, targets), (right, sources) = algebra.frames[target], algebra.frames[source]

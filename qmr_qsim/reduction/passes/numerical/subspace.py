@@ -106,10 +106,10 @@ def subspace(model: Model, context: Context) -> Step | None:
     states = [diagonal_blocks(state.sparse(), model.blocks) for state in model.states.values()]
     starts = [_occupied(sum(blocks), rng) for blocks in zip(*states, strict=True)]
     span = _Span(starts, WorkLimit(np.inf if generator.is_filled else _WORK))
-    linked = {block for pair in generator.by_block.pieces for block in pair}
+    linked = {block for pair in generator.pieces for block in pair}
     for block, (size, rank) in enumerate(start.shape for start in starts):
         if block not in linked and 0 < rank < size and EIGH_CUBES * size**3 < span.limit.left:
-            hamiltonian = generator.by_block.hamiltonian[block]
+            hamiltonian = generator.block_hamiltonians[block]
             span.close_by_spectrum(block, hamiltonian / (generator.norm or 1))
     try:
         # Two combinations of the jumps mostly reach all that they do, with far fewer vectors.
@@ -164,9 +164,9 @@ def _moves(
     """The drift, that of each slow part on its own, and the jumps or two mixtures of them."""
     moves: _Moves = defaultdict(list)
     for part in (generator, *slow):
-        for block, drift in enumerate(part.by_block.drift):
+        for block, drift in enumerate(part.block_drifts):
             moves[block].append((block, drift / (part.norm or 1)))
-    for (target, source), pieces in generator.by_block.pieces.items():
+    for (target, source), pieces in generator.pieces.items():
         units = [piece / frobenius(piece) for piece in pieces]
         if mixing and len(units) > 2:
             phases = np.exp(2j * np.pi * mixing.random((2, len(units))))
