@@ -39,7 +39,9 @@ def test_one_function_changes_what_the_search_minimises():
     def fewest_qubits(program):
         return program.qubits, program.two_qubit_gates
 
-    model, times = qq.reduce(example("tavis_cummings", N=2)).model, np.array([2.0])
+    hamiltonian = qq.X(0) * qq.Y(1) + qq.Z(0) + 0.6 * qq.X(1)
+    model = qq.Model(hamiltonian, [0.1 * qq.Sm(0)], {"z": qq.Z(0)}, {"s": qq.ket([0, 0])})
+    times = np.array([20.0])
     given = model, times, Options(), Reference(model, times)
     usual, narrow = (
         Compilation(*given, objective).cheapest([Variant(model)]).program

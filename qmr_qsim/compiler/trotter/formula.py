@@ -94,10 +94,10 @@ class Formula:
             partition.rest
         )
         body = [
-            turn for way in directions for turn in self._step(partition.step, partition.step, way)
+            part for way in directions for part in self._step(partition.step, partition.step, way)
         ]
         pairs = zip(steps, [*steps[1:], 0.0], strict=False)
-        tail = [turn for step, following in pairs for turn in self._step(step, following, 0)]
+        tail = [part for step, following in pairs for part in self._step(step, following, 0)]
         head = [(factor, steps[0] / 2, 0) for factor in self.outer] if steps else []
         return Schedule(tuple(head), tuple(body), rounds, tuple(tail))
 
@@ -118,8 +118,8 @@ class Formula:
         yield from ((factor, step / 2, -self.alternating) for factor in reversed(middle))
         yield from ((factor, (step + following) / 2, direction) for factor in self.outer)
 
-    def _joined(self, turns: tuple[Exponential, ...]) -> Gates:
-        return self.finish(simplify(gates_of(turns)))
+    def _joined(self, parts: tuple[Exponential, ...]) -> Gates:
+        return self.finish(simplify(gates_of(parts)))
 
 
 @dataclass(frozen=True, eq=False)
