@@ -79,6 +79,11 @@ class Liouvillian:
         return sparse.csr_array((np.ones(len(rows)), edges), shape=(len(self.sizes),) * 2)
 
     @cached_property
+    def moves(self) -> Sparse:
+        """The graph of levels, with an edge wherever a jump or the drift leads."""
+        return sparse.csr_array(sum(map(abs, self.jumps), abs(self.drift)).T != 0)
+
+    @cached_property
     def filling(self) -> float:
         """A bound on the number of entries in `matrix`."""
         counts = [self.entries.filled(jump).astype(float) for jump in self.jumps]

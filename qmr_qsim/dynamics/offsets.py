@@ -6,9 +6,8 @@ This works on an operator's terms, so it needs no matrix of the whole system.
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from math import prod
 
-from ..arrays import adjoint, cancelling_sum, largest
+from ..arrays import adjoint, cancelling_sum
 from ..model.generator import Combination, Generator
 from ..model.model import Model, derived
 from ..model.operators.symbolic import collect
@@ -17,14 +16,6 @@ from ..model.operators.terms import Term, Terms, bind
 
 _DOMINANT = 1e3
 """A smaller offset costs a jump or an observable too few digits to be worth rewriting it."""
-
-
-def term_sizes(operator: Terms) -> dict[Term, float]:
-    """The largest entry of each term."""
-    return {
-        term: abs(value) * prod(largest(local.matrix) for _, local in term)
-        for term, value in operator.products.items()
-    }
 
 
 def without_offsets(model: Model) -> tuple[Model, dict[str, float]]:
@@ -60,7 +51,7 @@ def with_offsets(model: Model, offsets: Mapping[str, float]) -> Model:
 def split_dominant(operator: Terms) -> tuple[complex, Terms]:
     """The offset c and A − c·1 if c is far larger than the other terms, and otherwise 0 and A."""
     offset, rest = operator.without_offset()
-    dominant = abs(offset) > _DOMINANT * max(term_sizes(rest).values(), default=abs(offset))
+    dominant = abs(offset) > _DOMINANT * max(rest.sizes.values(), default=abs(offset))
     return (offset, rest) if dominant else (0, operator)
 
 

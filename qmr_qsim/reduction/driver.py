@@ -20,7 +20,7 @@ from .passes.permutation import total_spins
 from .passes.support import excitations
 from .result import Reduction
 from .sequence import StepSequence
-from .step import SIDES, SMALL_LEVELS, SPARSE_MATRIX_LEVELS, Context, Needs, algebra_dimension
+from .step import SIDES, SMALL_LEVELS, Context, Needs, algebra_dimension
 
 PASSES = [
     spectators.SPECTATORS,
@@ -78,7 +78,7 @@ def reduce(model: Model, by: str = "both", *, seed: int = 0) -> Reduction:
 def _on_matrices(model: Model, found: StepSequence) -> StepSequence:
     """Go on with the passes that need matrices, and keep the better order of the sides."""
     sides = found.context.sides
-    if len(found.model.dims) > 1 and found.model.levels > SPARSE_MATRIX_LEVELS:
+    if len(found.model.dims) > 1 and found.model.levels > limits.REDUCTION_LEVELS.most:
         found.doubts["numerical"] = f"{counted(found.model.levels, 'level')} are too many"
     else:
         if found.model.levels > SMALL_LEVELS:

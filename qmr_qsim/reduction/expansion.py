@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
+from .. import limits
 from ..arrays import Sparse
 from ..model.model import Model
 from ..model.operators.strings import String, Strings
-from ..model.operators.symbolic import dag
+from ..model.operators.symbolic import Operator, dag
 from ..model.operators.terms import Terms, bind
-from .step import SPARSE_MATRIX_LEVELS
 from .tidy import independent_rows
 
 Key = TypeVar("Key", bound=Hashable)
@@ -30,7 +30,8 @@ class Expansion:
 
     @classmethod
     def of(cls, model: Model) -> "Expansion":
-        hamiltonian, jumps = model.hamiltonian + 0, []
+        hamiltonian: Operator = model.hamiltonian
+        jumps = []
         for jump in model.jumps:
             rest = {string: value for string, value in jump.strings.items() if string}
             if offset := jump.strings.get(()):
@@ -38,8 +39,6 @@ class Expansion:
                 hamiltonian += shift + dag(shift)
             if rest:
                 jumps.append(rest)
-        if not any(() in jump.strings for jump in model.jumps):
-            hamiltonian = model.hamiltonian
         strings = bind(hamiltonian, model.dims).strings
         return cls({string: value for string, value in strings.items() if string}, jumps)
 
@@ -48,7 +47,9 @@ def is_expandable(model: Model) -> bool:
     """Whether a model has several sites, and its strings are cheaper than its sparse matrices."""
     operators = (model.hamiltonian, *model.jumps, *model.observables.values())
     widest = max((m.size for o in operators for t in o.products for s, m in t if s[1:]), default=0)
-    return len(model.dims) > 1 and (widest <= _WIDEST_TERM or model.levels > SPARSE_MATRIX_LEVELS)
+    return len(model.dims) > 1 and (
+        widest <= _WIDEST_TERM or model.levels > limits.REDUCTION_LEVELS.most
+    )
 
 
 def rate_entries(

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..arrays import ROUNDING
-from ..dynamics.offsets import term_sizes
 from ..dynamics.steady.conservation import FAINT
 from ..errors import LimitError
 from ..model.model import Model, derived
@@ -118,7 +117,7 @@ def _rounding_loss(model: Model, origin: Pass) -> float:
     """
     if origin.keeps_terms:
         return 0.0
-    sizes = term_sizes(model.hamiltonian)
+    sizes = model.hamiltonian.sizes
     top = max(sizes.values(), default=0)
     faint = [
         size

@@ -22,8 +22,6 @@ LEAK = 1e-11
 
 Rounding at a thousand levels is a hundred times smaller.
 """
-SPARSE_MATRIX_LEVELS = 2**14
-"""Models on several sites become sparse matrices up to this size."""
 SMALL_LEVELS = 256
 """Up to this size the numerical passes are quick, so cheaper ones need not prepare for them."""
 

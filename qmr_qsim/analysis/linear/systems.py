@@ -11,7 +11,6 @@ from ... import limits
 from ...algebra.paulis import Pauli, multiply
 from ...arrays import Array, Sparse
 from ...dynamics.liouvillian import Liouvillian
-from ...dynamics.offsets import term_sizes
 from ...dynamics.solver import reachable
 from ...errors import LimitError
 from ...model.model import Model
@@ -101,7 +100,7 @@ def string_system(model: Model, most: int) -> System:
 
 def slowest_rate(model: Model) -> float:
     """About the rate of the slowest jump, or 0 if there are none."""
-    sizes = (max(term_sizes(jump).values()) for jump in model.jumps)
+    sizes = (max(jump.sizes.values()) for jump in model.jumps)
     return float(min(sizes, default=0)) ** 2
 
 

@@ -35,8 +35,6 @@ BROKEN = 1e-12
 """A symmetry that changes an operator by more than this share is broken."""
 _UNITARY = 1e-10
 """S†S may miss 1 by this much, as when S was typed in. What it misses by is added to `BROKEN`."""
-_MATRIX_LEVELS = 2**12
-"""Models on several sites are compared term by term above this size."""
 
 
 class Action:
@@ -44,7 +42,7 @@ class Action:
 
     def __init__(self, operator: Any, dims: tuple[int, ...], generator: bool | None) -> None:
         self.dims, self.terms = dims, bind(operator, dims)
-        self.by_terms = len(dims) > 1 and prod(dims) > _MATRIX_LEVELS
+        self.by_terms = len(dims) > 1 and prod(dims) > limits.SYMMETRY_LEVELS.most
         defect = np.inf if generator else _unitary_defect(self.terms)
         self.unitary = defect <= _UNITARY
         if not self.unitary and (generator is False or not self.terms.is_hermitian()):
@@ -157,7 +155,7 @@ def _unitary_defect(operator: Terms) -> float:
             return 1.0
         return abs(size - 1) + sum(defect(f[1].matrix / _size((f,))) for f in term)
     levels = prod(operator.dims[site] for site in operator.sites)
-    if levels <= _MATRIX_LEVELS or len(operator.sites) == 1:
+    if levels <= limits.SYMMETRY_LEVELS.most or len(operator.sites) == 1:
         return defect(operator.on(operator.sites))
     if all(len(support(term)) <= 1 for term in operator.products):
         return 1.0  # A sum over many sites has too many eigenvalues to be unitary and Hermitian.

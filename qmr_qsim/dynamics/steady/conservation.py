@@ -18,7 +18,6 @@ from ...arrays import Array, Matrix, Sparse, adjoint, compact, csr, dense, frobe
 from ...model.model import Model
 from ...model.operators.terms import Terms
 from ..liouvillian import Liouvillian
-from ..offsets import term_sizes
 from ..solver import reachable
 
 FAINT = 1e-8
@@ -42,9 +41,8 @@ def closed_classes(generator: Liouvillian) -> Array:
 
     Each such set holds a steady state.
     """
-    moves = _moves(generator)
-    _, labels = connected_components(moves, connection="strong")
-    sources, targets = (labels[ends] for ends in moves.nonzero())
+    _, labels = connected_components(generator.moves, connection="strong")
+    sources, targets = (labels[ends] for ends in generator.moves.nonzero())
     return np.where(np.isin(labels, sources[sources != targets]), -1, labels)
 
 
@@ -64,7 +62,7 @@ def is_conserved(
     entries = generator.entries
     occupied = np.zeros(entries.levels, dtype=bool)
     occupied[entries.places[0][np.abs(mode) > _FOUND * largest(mode)]] = True
-    (levels,) = np.nonzero(reachable(_moves(generator), occupied))
+    (levels,) = np.nonzero(reachable(generator.moves, occupied))
     if not limits.DENSE_LEVELS.allows(len(levels)):
         return False
 
@@ -126,14 +124,9 @@ def _subspaces(mode: Array, jumps: list[Matrix]) -> Iterator[Array]:
     yield vectors[:, rates < _EXACT]
 
 
-def _moves(generator: Liouvillian) -> Sparse:
-    """The graph of levels, with an edge wherever a jump or the drift leads."""
-    return sparse.csr_array(sum(map(abs, generator.jumps), abs(generator.drift)).T != 0)
-
-
 def _faint_terms(operator: Terms) -> Iterator[Terms]:
     """Ever smaller groups of an operator's terms, which its matrix may have rounded away."""
-    sizes = term_sizes(operator)
+    sizes = operator.sizes
     while sizes:
         floor = FAINT * max(sizes.values())
         if sizes := {term: size for term, size in sizes.items() if size < floor}:

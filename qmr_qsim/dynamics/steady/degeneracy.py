@@ -11,7 +11,6 @@ from ...algebra.wedderburn import runs
 from ...arrays import ROUNDING, Array, Sparse, dense, largest
 from ...model.model import Model
 from ...model.operators.terms import Terms
-from ..offsets import term_sizes
 from .conservation import FAINT, fine_splittings
 
 _EQUAL = 1e-11
@@ -33,7 +32,7 @@ def is_degenerate(
     if largest(fine_splittings(model)[levels]):
         return False
     terms = model.hamiltonian
-    sizes, entries = np.array([*term_sizes(terms).values()]), np.abs(hamiltonian.data)
+    sizes, entries = np.array([*terms.sizes.values()]), np.abs(hamiltonian.data)
     faint = any((x[x > 0] < FAINT * x.max(initial=0)).any() for x in (sizes, entries))
     if not faint:
         with suppress(Unrecognised):
@@ -65,7 +64,7 @@ def _distinct_energies(hamiltonian: Sparse, most: int) -> int:
 
 def _distinct_when_levelled(terms: Terms, levels: Array) -> int:
     """How many energies there are once each size of term is replaced by one between 1 and 2."""
-    sizes = term_sizes(terms)
+    sizes = terms.sizes
     kinds = runs(np.log([[size] for size in sizes.values()]), ROUNDING)
     targets = np.random.default_rng(0).uniform(1, 2, len(kinds))[kinds]
     scaled = {t: terms.products[t] * x / sizes[t] for t, x in zip(sizes, targets, strict=True)}

@@ -62,6 +62,14 @@ class Terms(Operator):
         """Its unique expansion in products of basis matrices, Pauli matrices on qubits."""
         return expand(self.products, self.dims)
 
+    @cached_property
+    def sizes(self) -> dict[Term, float]:
+        """The largest entry of each term."""
+        return {
+            term: abs(value) * prod(largest(local.matrix) for _, local in term)
+            for term, value in self.products.items()
+        }
+
     def sparse(self) -> Sparse:
         """Its matrix on the whole system as a SciPy CSR array, with site 0 leftmost."""
         return csr(self.on(range(len(self.dims))))
@@ -121,10 +129,7 @@ class Terms(Operator):
             diagonal = largest(defect.diagonal() + 2j * offset.imag)
             defect = defect - sparse.diags_array(defect.diagonal())
             return abs(offset), largest(matrix), max(diagonal, largest(defect))
-        sizes = (
-            abs(v) * prod(largest(m.matrix) for _, m in t) for t, v in varying.products.items()
-        )
-        scale = max(sizes, default=0.0)
+        scale = max(varying.sizes.values(), default=0.0)
         difference = bind(varying - dag(varying) + 2j * offset.imag, self.dims, split=False)
         return abs(offset), scale, _size(difference, forgiven * scale)
 

@@ -1,5 +1,6 @@
 """Passes that read structure off the zeros of the matrices, in the basis that they come in."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -23,9 +24,8 @@ def reachable_levels(model: Model, context: Context) -> Step | None:
     occupied = np.zeros(model.levels, dtype=bool)
     for state in model.states.values():
         occupied[state.sparse().nonzero()[0]] = True
-    operators = [*generator.jumps, *(move.sparse() for move in context.parts.moves(model))]
-    moves = sum(map(abs, operators), abs(generator.drift))
-    (levels,) = np.nonzero(reachable((moves != 0).T, occupied))
+    moves = sum(((move.sparse() != 0).T for move in context.parts.moves(model)), generator.moves)
+    (levels,) = np.nonzero(reachable(moves, occupied))
     if len(levels) == model.levels:
         return None
     blocks = [levels[group] for group in groups(generator.entries.labels[levels])]
@@ -40,7 +40,7 @@ def sectors(model: Model, context: Context) -> Step | None:
     if generator.drift.count_nonzero() == generator.entries.count:
         return None
     edges = [generator.drift.nonzero(), *(seed.sparse().nonzero() for seed in seeds)]
-    count, labels = _connected(edges, model.levels)
+    count, labels = connected(edges, model.levels)
     if count == len(model.blocks):
         return None
     # X and Y at equal rates make coherences one by one, and none as σ₊ and σ₋.
@@ -53,7 +53,7 @@ def sectors(model: Model, context: Context) -> Step | None:
             first = np.zeros(count, dtype=int)
             first[labels[near]] = labels[far]
             ties.append((first[labels[near]], labels[far]))
-        fewer, merged = _connected(ties, count)
+        fewer, merged = connected(ties, count)
         if fewer == count:
             break
         count, labels = fewer, merged[labels]
@@ -104,7 +104,8 @@ def _spread(picker: Sparse, matrix: Matrix) -> Sparse:
     return picker.T @ csr(matrix) @ picker
 
 
-def _connected(edges: list[tuple[Array, Array]], size: int) -> tuple[int, Array]:
+def connected(edges: Sequence[Array | tuple[Array, Array]], size: int) -> tuple[int, Array]:
+    """The number of connected sets, and a label for each node. Edges are rows and columns."""
     rows, columns = np.hstack([np.zeros((2, 0), dtype=int), *edges])
     graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     count, labels = connected_components(graph, directed=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from math import comb, prod, sqrt
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...model.states.parts import Amplitudes, Branch, Density, Dicke, Gibbs, Ini
 from ...text import counted
 from ..factors import listed
 from ..step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
+from .sectors import connected
 
 
 def spectators(model: Model, context: Context) -> Step | None:
@@ -71,19 +72,11 @@ def _injected(kept: list[int], dims: tuple[int, ...], copies: int, matrix: Matri
 
 
 def _reached(model: Model) -> list[int]:
-    links: dict[int, list[list[int]]] = defaultdict(list)
-    for sites in (*map(support, model.hamiltonian.products), *(j.sites for j in model.jumps)):
-        link = list(sites)
-        for site in sites:
-            links[site].append(link)
-    pending = [site for observable in model.observables.values() for site in observable.sites]
-    reached = set()
-    while pending:
-        reached.add(site := pending.pop())
-        for link in links.pop(site, ()):
-            pending += link
-            link.clear()
-    return sorted(reached)
+    links = (*map(support, model.hamiltonian.products), *(jump.sites for jump in model.jumps))
+    pairs = np.array([pair for sites in links for pair in pairwise(sites)], dtype=int)
+    _, labels = connected([pairs.reshape(-1, 2).T], len(model.dims))
+    seen = [site for observable in model.observables.values() for site in observable.sites]
+    return list(np.flatnonzero(np.isin(labels, labels[seen])).tolist())
 
 
 def _moved(operator: Terms, places: Mapping[int, int], dims: tuple[int, ...]) -> Terms:

@@ -13,7 +13,7 @@ from scipy import linalg
 from ...arrays import Array, adjoint, largest
 from ..checks import NEGLIGIBLE
 from ..circuits.gates import Gate, H, Single, controlled_pauli
-from ..rotations.multiplexers import exact_rz, fresh_ry, open_ry, open_rz, phase_gates
+from ..rotations.multiplexers import closed_rz, fresh_ry, open_ry, open_rz, phase_gates
 from ..rotations.walsh import parities, spectrum
 from .factorisations import (
     cosine_sine,
@@ -104,7 +104,7 @@ class Shannon:
         after, angles, before = demultiplex(*np.split(blocks, 2))
         return [
             *self._multiplexed(before, controls[1:], targets),
-            *exact_rz(angles.ravel(), controls[1:] + targets, controls[0]),
+            *closed_rz(spectrum(angles.ravel()), controls[1:] + targets, controls[0]),
             *self._multiplexed(after, controls[1:], targets),
         ]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import ROUNDING, Array, largest
 from ..circuits.gates import CX, CYCLE, Gates, Single, cx_count, rz
-from .walsh import Spectrum, spectra, spectrum
+from .walsh import Spectrum, spectra
 
 SEARCHED_TERMS = 300
 """Longer walks follow the Gray code, since the search for a shorter one is quadratic."""
@@ -77,10 +77,6 @@ def multiplexed_state(amplitudes: Array, qubits: Sequence[int], controls: int = 
         rotation = fresh_ry(2 * np.arctan2(one, zero), qubits[:place], qubits[place], sizes > 0)
         gates = rotation + gates
     return gates
-
-
-def exact_rz(angles: Array, controls: Sequence[int], target: int) -> Gates:
-    return closed_rz(spectrum(angles), controls, target)
 
 
 def _by_target(angles: Spectrum, qubits: Sequence[int]) -> Gates:

@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.csgraph import connected_components
 
+from .... import limits
 from ....algebra.wedderburn import Algebra
 from ....arrays import ROUNDING, Array, Sparse, largest
 from ....dynamics.entries import Entries
 from ....dynamics.liouvillian import Liouvillian, spectral_norm
-from ....dynamics.offsets import term_sizes
 from ....model.model import Model, derived
 from ....model.operators.terms import Terms
 from ...step import LEAK, StandAside
@@ -23,8 +23,6 @@ _TIER_GAP = 1e3
 """Terms this much slower than the rest are checked on their own as well."""
 _PRECISION = 1e-15
 """The rounding of one product, relative to the size of its factors."""
-_MOST_BLOCKS = 3000
-"""More blocks than this take too long to compare with one another."""
 _FOLLOWED_ENTRIES = 1100
 """The largest algebra whose evolution is followed over all time scales, with dense matrices."""
 
@@ -147,7 +145,7 @@ def has_coherences(model: Model) -> bool:
 
 def check_change_of_basis(model: Model, generator: Liouvillian) -> None:
     """Stand aside if a numerical change of basis would take too long, or would lose a term."""
-    if len(model.blocks) > _MOST_BLOCKS:
+    if len(model.blocks) > limits.NUMERICAL_BLOCKS.most:
         raise StandAside(f"{len(model.blocks):,} blocks are too many to compare")
     if _has_hidden_coupling(model, generator):
         raise StandAside("a term is so weak that a change of basis would round it away")
@@ -159,7 +157,7 @@ def _has_hidden_coupling(model: Model, generator: Liouvillian) -> bool:
     That part decides the long-time limit. Entries as small as a matrix's rounding do not count,
     unless they are terms of their own.
     """
-    sizes = term_sizes(model.hamiltonian).values()
+    sizes = model.hamiltonian.sizes.values()
     written = min(sizes, default=0) < LEAK * max(sizes, default=0)
     links = abs(generator.hamiltonian) / (largest(generator.hamiltonian) or 1)
     jumps = sum((abs(jump) for jump in generator.jumps), 0 * links) != 0
@@ -172,7 +170,7 @@ def _has_hidden_coupling(model: Model, generator: Liouvillian) -> bool:
 
 def slow_parts(model: Model) -> Iterator[Model]:
     """What is left of the generator below each wide gap in the sizes of its terms."""
-    terms = {term: size for term, size in term_sizes(model.hamiltonian).items() if term}
+    terms = {term: size for term, size in model.hamiltonian.sizes.items() if term}
     rates = [largest(jump.on(jump.sites)) ** 2 for jump in model.jumps]
     sizes = np.sort([*terms.values(), *rates])[::-1]
     for fast, slow in pairwise(sizes):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 
+from .... import limits
 from ....algebra.paulis import Frame, Group, Pauli, bits, multiply
 from ....arrays import Matrix
 from ....errors import LimitError
@@ -19,8 +20,6 @@ from ...expansion import Expansion, fewest_jumps, is_expandable
 from ...step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
 from .states import framed_state
 
-_FRAME_GENERATORS = 4100
-"""Finding the frame takes time quadratic in the group's generators."""
 _LISTED_BITS = 12
 """Up to this many classical bits become blocks. More stay qubits that are never coherent."""
 
@@ -65,7 +64,7 @@ class Reach:
         for new in chain.from_iterable(news):  # which grows as it is read
             if len(group) == 2 * len(model.dims) or not group.add(new):
                 continue
-            if len(group) > _FRAME_GENERATORS:
+            if len(group) > limits.PAULI_GENERATORS.most:
                 return cls(model, group, whole, 0)
             for site in bits(new.x | new.z):
                 for k, strings in list(waiting[site].items()):
@@ -82,7 +81,7 @@ class Reach:
     def frame(self) -> Frame | None:
         """The new frame, if it has fewer qubits."""
         sites = len(self.model.dims)
-        if len(self.group) > min(2 * sites - 2, _FRAME_GENERATORS):
+        if len(self.group) > min(2 * sites - 2, limits.PAULI_GENERATORS.most):
             return None
         frame = Frame(self.group)
         return frame if 0 < len(frame.z) < sites else None

@@ -8,15 +8,13 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
+from .... import limits
 from ....algebra.paulis import Frame, Pauli, bits
 from ....algebra.spins import STABLE_WEIGHT, Spins, recursion_depth
 from ....arrays import PAULIS, Array
 from ....errors import LimitError
 from ....model.states.parts import Amplitudes, Density, Dicke, InitialState, Part
 from ...factors import Listed, LocalState, factors, listed
-
-_ENTANGLED_QUBITS = 8
-"""The most new qubits whose joint state is built from its expectation values."""
 
 
 def framed_state(state: InitialState, frame: Frame) -> InitialState:
@@ -45,8 +43,10 @@ def _parts(old: list[LocalState], frame: Frame, dims: tuple[int, ...]) -> Iterat
     start = end = 0
     for k, found in enumerate(touched):
         end = max(end, *(last[factor] for factor in found))
-        if end - start >= _ENTANGLED_QUBITS:
-            raise LimitError(f"it entangles more than {_ENTANGLED_QUBITS} of the new qubits.")
+        if end - start >= limits.PAULI_ENTANGLED.most:
+            raise LimitError(
+                f"it entangles more than {limits.PAULI_ENTANGLED.most} of the new qubits."
+            )
         if k == end:
             involved = [means[factor] for factor in set().union(*touched[start : end + 1])]
             yield Density(range(start, k + 1), _density(range(start, k + 1), frame, involved))

@@ -21,7 +21,6 @@ from ...factors import factors, kron, listed
 from ...step import (
     SIDES,
     SMALL_LEVELS,
-    SPARSE_MATRIX_LEVELS,
     Context,
     Needs,
     Pass,
@@ -38,7 +37,7 @@ _Entry = tuple[int, int, int, complex]
 
 def excitations(model: Model, context: Context) -> Step | None:
     # Where sparse matrices can take over, they are faster for a large share of the levels.
-    has_matrices = SMALL_LEVELS < model.levels <= SPARSE_MATRIX_LEVELS
+    has_matrices = SMALL_LEVELS < model.levels <= limits.REDUCTION_LEVELS.most
     most = model.levels // 8 if has_matrices else limits.SUPPORT_LEVELS.most
     background = _background(model)
     index, entries = _reached(model, context.parts.moves(model), background, most)
