@@ -32,6 +32,8 @@ def run(
         "passed": report.passed,
         "max_error": report.max_error,
         "reference": report.reference,
+        "simulator": report.simulator,
+        "uncertainty": report.uncertainty,
         **({"device_error": report.device_error} if settings["backend"] else {}),
         "variant": report.variant,
         "blocks": report.reduction and report.reduction.blocks,

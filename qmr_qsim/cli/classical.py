@@ -1,6 +1,7 @@
 """The verbs that need no circuits."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -90,32 +91,42 @@ def simulate(
 ) -> None:
     """Solve the model classically."""
     from .. import limits
-    from ..arrays import largest
     from ..dynamics import simulation
+    from ..dynamics.network.solver import is_chain
+    from ..model.norms import norm_bound
     from ..reduction import driver as loop
 
     arg.check_plot(plot)
     model = arg.read_model(file, changes)
     simulation.require_outputs(model)
     moments = arg.read_times(times, model)
-    try:
-        model = loop.reduce(model, by, seed=seed).model if reduced else model
-    except LimitError:
-        if model.jumps or not limits.SPARSE_LEVELS.allows(model.levels):
-            raise
-        arg.tell("The search for a reduction met a size limit, so the model is solved in full.")
-    result = simulation.simulate(model, moments)
+    solved = model
+    with suppress(LimitError):
+        solved = loop.reduce(model, by, seed=seed).model if reduced else model
+    # Blocks that are still large have lost the local terms that the tensor network needs.
+    if not limits.SOLVER_ENTRIES.allows(sum(size**2 for size in solved.blocks)) and is_chain(model):
+        solved = solved if len(solved.dims) > 1 or not solved.jumps else model
+    result = simulation.simulate(solved, moments)
     if out:
         result.save(out)
     tables = []
-    scales = {name: largest(o.sparse()) for name, o in model.observables.items()}
+    scales = {name: norm_bound(o) for name, o in model.observables.items()}
     for state, values in result.expectations.items():
         for first in range(0, len(values), _COLUMNS):
             names = list(values)[first : first + _COLUMNS]
             columns = (_column(values[name], scales[name]) for name in names)
             rows = zip([f"{time:g}" for time in moments], *columns, strict=True)
             tables.append(f"State {printable(state)}\n{table([['time', *names], *rows])}")
-    arg.show(as_json, {"times": moments, "expectations": result.expectations}, "\n\n".join(tables))
+    if result.uncertainty:
+        tables.append(
+            f"By the tensor network, with an estimated uncertainty of {result.uncertainty:.1e}."
+        )
+    data = {
+        "times": moments,
+        "expectations": result.expectations,
+        "uncertainty": result.uncertainty,
+    }
+    arg.show(as_json, data, "\n\n".join(tables))
     if plot:
         from ..display import plots, saving
 

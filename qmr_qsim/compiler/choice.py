@@ -82,7 +82,7 @@ def compile(
     options = Options.of(locals())
     require_outputs(model)
     times = checked_times(times, model.times)
-    compilation = Compilation(model, times, options, Reference(model, times))
+    compilation = Compilation(model, times, options, Reference(model, times, error))
     return compilation.cheapest([Variant(model)]).program
 
 

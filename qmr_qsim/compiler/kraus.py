@@ -152,5 +152,13 @@ def kraus_operators(model: Model, time: float) -> list[Array]:
 
 
 def stinespring(model: Model, time: float) -> Array:
-    """The isometry V = Σ |k⟩ ⊗ K_k of `kraus_operators(model, time)`, environment leftmost."""
+    """The isometry V = Σ |k⟩ ⊗ K_k of the channel e^(Lt), with the environment leftmost.
+
+    Args:
+        model: The model whose generator is L.
+        time: The time t.
+
+    Returns:
+        The matrices of `kraus_operators(model, time)`, stacked one above another.
+    """
     return np.vstack(kraus_operators(model, time))

@@ -16,7 +16,7 @@ from ..synthesis import CX, Gates, Measure, Single, isometry
 from ..synthesis.circuits.gates import FROM_Z
 from ..synthesis.rotations.walsh import transform
 from .program.estimates import Readout
-from .registers import MATRIX_QUBITS, Registers
+from .registers import Registers
 
 _ZERO = 1e-13
 """A coefficient or commutator this small beside its observables is rounding."""
@@ -80,7 +80,7 @@ def measurement_bases(
     alone = []
     for name, observable in observables.items():
         strings, qubits = _qubit_strings(observable, registers), registers.qubits(observable.sites)
-        few = len(strings) <= _BASES or len(qubits) > MATRIX_QUBITS
+        few = len(strings) <= _BASES or len(qubits) > limits.MATRIX_QUBITS.most
         if few or _placed(name, strings, [], _BASES):
             _place(name, strings or {(): 0}, by_rotation[()])
             continue

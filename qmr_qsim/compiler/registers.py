@@ -10,9 +10,6 @@ from .. import limits
 from ..arrays import Array, Matrix, Sparse, qubits_for
 from ..model.operators.terms import Terms
 
-MATRIX_QUBITS = 14
-"""The widest operator that is compiled from its matrix."""
-
 
 class Registers:
     def __init__(self, dims: Sequence[int]) -> None:

@@ -13,7 +13,7 @@ from scipy.special import entr
 
 from .. import limits
 from ..arrays import Array
-from ..errors import InputError, suggestion
+from ..errors import InputError, LimitError, suggestion
 from ..files import MARK, as_text_cell, check_replaceable, starts_with, write_atomically
 from ..model.model import Model, checked_times
 from ..model.outputs import assemble, subsystem_state
@@ -21,12 +21,17 @@ from ..progress import announce
 from ..text import counted
 from ..threads import THREADED_LEVELS, one_thread
 from .liouvillian import Liouvillian
+from .network.solver import scales, solve
 from .offsets import split_dominant, without_offsets
 from .solver import TOO_LARGE, expectations, trajectory
 
 Values = dict[str, dict[str, Array]]
 """One number for each time, by state and then by observable."""
 
+_NETWORK_AIM = 3e-4
+"""The uncertainty that `simulate` aims at on the tensor network, beside each observable's size."""
+_SMALL = {"open": 512, "closed": 2048}
+"""Levels, with and without jumps."""
 _NOTICEABLE = 1e-6
 """An estimated error above this is told to the user."""
 _COLUMNS = f"time,state,observable,value,{MARK}_format"
@@ -140,12 +145,18 @@ class Trajectories(Series):
 def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories:
     """Solve dρ/dt = L(ρ) for every state of exactly this model, and take each tr(O ρ(t)).
 
+    The solution is exact but for rounding wherever the density matrix fits. A larger model with
+    local terms is solved by a tensor network, and the result's `uncertainty` says how well.
+
     Args:
         model: The model. It is not reduced first: pass `reduce(model).model` for that.
         times: The times t. The default is `model.times`.
 
     Returns:
         The expectation values, by state and observable.
+
+    Raises:
+        LimitError: If the model is too large, and the tensor network does not converge on it.
 
     >>> import qmr_qsim as qq
     >>> model = qq.Model(0, [qq.Sm(0)], {"z": qq.Z(0)}, {"up": qq.ket([0])}, dims=[2])
@@ -154,7 +165,40 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     """
     require_outputs(model)
     times = checked_times(times, model.times)
+    try:
+        return on_matrices(model, times)
+    except LimitError as too_large:
+        try:
+            return on_network(model, times, _NETWORK_AIM * scales(model))
+        except LimitError as refusal:
+            also = f" Also, {refusal}" if len(model.dims) > 1 else ""
+            raise LimitError(f"{too_large}{also}") from None
+
+
+def is_small(model: Model) -> bool:
+    """Whether `on_matrices` takes seconds and not minutes."""
+    return sum(size**2 for size in model.blocks) <= _SMALL["open" if model.jumps else "closed"] ** 2
+
+
+def on_network(
+    model: Model, times: Array, aim: Array | float, work_share: float = 1.0
+) -> Trajectories:
+    """By the tensor network, with an uncertainty of about `aim` in each observable."""
+    if len(model.dims) == 1:
+        raise LimitError("the tensor network needs a model of several sites.")
+    centred, offsets = without_offsets(model)
+    distinct, order = np.unique(times, return_inverse=True)
+    work = limits.Meter(limits.NETWORK_WORK, work_share)
+    found = solve(centred, distinct, np.broadcast_to(aim, len(model.observables)), work)
+    values = found.values[:, :, order] + [[offsets.get(name, 0)] for name in model.observables]
+    return Trajectories(times, named_values(model, values), model, uncertainty=found.uncertainty)
+
+
+def on_matrices(model: Model, times: Array) -> Trajectories:
+    """Exactly but for rounding, with the whole density matrix or with kets."""
     limits.SPARSE_LEVELS.check(model.levels, TOO_LARGE)
+    if len(model.blocks) == 1 and without_offsets(model)[0].jumps:
+        limits.SOLVER_ENTRIES.check(model.levels**2, TOO_LARGE)
     announce(f"Solving {counted(model.levels, 'level')} classically")
     generator = Liouvillian.of(model)
     distinct, order = np.unique(times, return_inverse=True)
@@ -175,7 +219,7 @@ def warn_of_drift(rate: float, time: float) -> None:
             f"by time {time:.3g}, rounding may have moved values by {rate * time:.0e}: the "
             "fastest rate is too far above 1/time. Use a rotating frame, or shorter times.",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -19,6 +20,27 @@ from .operations import Op, gate_count, is_unitary, operations, without_readout
 
 TRAJECTORY_SHOTS = 2000
 """For each state and time, where circuits are too wide to run exactly and no shots were asked."""
+_VECTORS = {"method": "statevector"}
+_MATRIX_PRODUCTS = {
+    "method": "matrix_product_state",
+    "matrix_product_state_truncation_threshold": 1e-8,
+}
+
+
+def is_exact_on_aer(program: Program) -> bool:
+    """Whether the circuits fit a density matrix or, with no resets, a state vector."""
+    is_pure = not program.cost.resets and limits.SIMULATED_QUBITS.allows(program.qubits)
+    return is_pure or limits.DENSITY_QUBITS.allows(program.qubits)
+
+
+def sample_wide(program: Program, shots: int, seed: int) -> Estimates:
+    """Shot by shot, on matrix product states. `shots` are for each state and time."""
+    experiments, rng = program.experiments, np.random.default_rng(seed)
+    pairs = list(zip(program.circuits, shared_shots(experiments, shots), strict=True))
+    work = sum(count * gate_count(operations(circuit)) for circuit, count in pairs)
+    limits.WIDE_SHOT_GATES.check(work, "Use fewer shots, or none.")
+    outcomes = [_sampled(circuit, count, rng, _MATRIX_PRODUCTS) for circuit, count in pairs]
+    return decoded(program.times, experiments, outcomes, sampled=True)
 
 
 def execute(program: Program, shots: int | None, seed: int) -> Estimates:
@@ -41,7 +63,7 @@ def execute(program: Program, shots: int | None, seed: int) -> Estimates:
         if method == "trajectories":
             work = sum(counts[k] * gate_count(paths[k]) for k in numbers) * 2.0**width
             limits.SIMULATION_WORK.check(work, "Use fewer shots, or compile without validating.")
-            found = [_sampled(experiments[k].circuit, counts[k], rng) for k in numbers]
+            found = [_sampled(experiments[k].circuit, counts[k], rng, _VECTORS) for k in numbers]
         else:
             found = Evolution(width, method).distributions([paths[k] for k in numbers], chosen)
             if counts:
@@ -62,13 +84,15 @@ def _method(ops: Sequence[Op], width: int) -> str:
     return "density_matrix" if limits.DENSITY_QUBITS.allows(width) else "trajectories"
 
 
-def _sampled(circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> Distribution:
+def _sampled(
+    circuit: QuantumCircuit, shots: int, rng: np.random.Generator, method: dict[str, Any]
+) -> Distribution:
     announce(f"Sampling {shots:,} trajectories on Aer")
     whole, used = unrolled(circuit), used_qubits(circuit)
     circuit = QuantumCircuit([whole.qubits[index] for index in used], whole.clbits)
     for step in whole.data:
         circuit.append(step, copy=False)
-    simulator = AerSimulator(method="statevector", seed_simulator=int(rng.integers(2**31)), **SAFE)
+    simulator = AerSimulator(seed_simulator=int(rng.integers(2**31)), **method, **SAFE)
     result = simulator.run(circuit, shots=shots).result()
     if not result.success:
         raise AccuracyError(f"Aer failed: {result.status}")

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import Collect2qBlocks, ConsolidateBlocks
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetDensityMatrix
 
@@ -38,6 +40,9 @@ SAFE = {"enable_truncation": False, "fusion_enable": False}
 _SET_DENSITY = SetDensityMatrix(np.eye(2) / 2)
 _CHUNK = 20_000
 _THREADED_ENTRIES = 2**20
+_FUSED_ENTRIES = 2**14
+_FUSION = PassManager([Collect2qBlocks(), ConsolidateBlocks(force_consolidate=True)])
+"""Multiplies the gates on each pair of qubits together, which saves passes over a large state."""
 _IMPOSSIBLE = 1e-18
 _POWERED_QUBITS = {"statevector": 8, "density_matrix": 4}
 
@@ -142,6 +147,8 @@ class Evolution(Walker):
 
     def _stepped(self, states: States, ops: Sequence[Op], rounds: int) -> States:
         body = self._circuit(ops)
+        if self.noiseless and self.entries >= _FUSED_ENTRIES:
+            body = _FUSION.run(body)
         while rounds and ops:
             now = min(rounds, max(1, _CHUNK // len(ops)))
             states, rounds = (

@@ -31,6 +31,8 @@ class Report:
         variant: From `run`, whether it took the "reduced" or the "full" program.
         alternative: From `run`, the other of these two, which was counted but not run.
         notes: Sentences on anything that a reader of the figures should know.
+        simulator: "aer", or "tensor network" for circuits that are too wide for it.
+        unsampled: The tensor network's values, where `estimates` were sampled to cross-check them.
     """
 
     program: Program
@@ -42,6 +44,13 @@ class Report:
     variant: str | None = None
     alternative: Program | None = None
     notes: tuple[str, ...] = ()
+    simulator: str = "aer"
+    unsampled: Estimates | None = None
+
+    @property
+    def uncertainty(self) -> float:
+        """How far truncation may have moved the circuits' values from the classical ones."""
+        return (self.unsampled or self.estimates).uncertainty + self.classical.uncertainty
 
     @property
     def error_budget(self) -> list[dict[str, Any]]:
@@ -61,10 +70,15 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        """Whether every noiseless value is within the error asked for, and any sampling error."""
+        """Whether every noiseless value is within the error asked for, and any sampling error.
+
+        The `uncertainty` counts against it, so that a pass holds wherever the true values lie.
+        """
         rounding = 4 * np.spacing(np.abs(self._array(self.classical.expectations)))
-        allowed = self.program.error + self._sampling_allowance + rounding
-        return bool((self._misses(self.estimates) <= allowed).all())
+        allowed = self.program.error - self.uncertainty + rounding
+        if self.unsampled and (self._misses(self.unsampled) > allowed).any():
+            return False
+        return bool((self._misses(self.estimates) <= allowed + self._sampling_allowance).all())
 
     def __repr__(self) -> str:
         parts = [
@@ -108,7 +122,14 @@ class Report:
         against = "the full classical solution"
         if self.reference == "reduced":
             against = "the reduced classical solution (the full one is out of reach)"
-        lines = [f"Largest error on Aer: {self.max_error:.2g}, against {against}"]
+        lines = []
+        if self.simulator != "aer":
+            miss = self._misses(self.unsampled or self.estimates).max()
+            lines.append(f"Largest error on the {self.simulator}: {miss:.2g}, against {against}")
+        if self.simulator == "aer" or self.unsampled:
+            lines.append(f"Largest error on Aer: {self.max_error:.2g}, against {against}")
+        if self.uncertainty:
+            lines.append(f"Uncertainty from truncation, estimated: {self.uncertainty:.2g}")
         if self._standard_errors.any():
             lines.append(f"Largest standard error of sampling: {self._standard_errors.max():.2g}")
         if self.device_error is not None:
@@ -116,6 +137,8 @@ class Report:
                 f"Largest error under the device's simulated noise: {self.device_error:.2g}"
             )
         verdict = "PASSED: within" if self.passed else "FAILED: beyond"
+        if not self.passed and self.max_error - self.uncertainty <= self.program.error:
+            verdict = "FAILED: not shown to be within"
         most = self._sampling_allowance.max()
         allowance = f" and sampling error, which allows up to {most:.2g} more" if most else ""
         return "\n".join([*lines, f"{verdict} the {self.program.error:g} asked for{allowance}"])

@@ -58,7 +58,7 @@ def run(
     require_outputs(model)
     times = checked_times(times, model.times)
     chosen = select(model, times, options)
-    report = compared(chosen.program, model, chosen.reduction, shots, seed)
+    report = compared(chosen.program, chosen.reference, shots, seed)
     other, notes = chosen.other, [chosen.reason, *report.notes]
     try:
         if chosen.variant == "reduced":

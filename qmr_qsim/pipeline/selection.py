@@ -38,7 +38,7 @@ def select(model: Model, times: Array, options: Options, insist: bool = True) ->
     """With `insist`, it is an error if a reduced program is asked for and no reduction is found."""
     reduction, reason = _reduction(model, options, insist)
     full, reduced = Variant(model, "unreduced"), options.reduce
-    reference = Reference(reduction.model if reduction else model, times)
+    reference = Reference(model, times, options.error, reduction.model if reduction else None)
     compilation = Compilation(model, times, options, reference)
     if reduction is None or not reduction.passes:
         return Selection(compilation.cheapest([full]).program, "full", reason, reference, reduction)
@@ -85,7 +85,7 @@ def baseline(model: Model, times: Array, options: Options, reference: Reference)
             return compilation.cheapest([Variant(model)], hurried=True).program
     blank = derived(model, states={"zeros": place(ket([0] * len(model.dims)), model.dims)})
     note = "The unreduced count leaves out the initial state, which is too large to prepare."
-    compilation = Compilation(blank, times, any_method, Reference(blank, times))
+    compilation = Compilation(blank, times, any_method, Reference(blank, times, options.error))
     return compilation.cheapest([Variant(blank, notes=(note,))]).program
 
 

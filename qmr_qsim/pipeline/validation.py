@@ -1,29 +1,32 @@
-"""Run a program on Aer, and compare it with the classical solution."""
+"""Simulate a program's circuits, and compare them with the classical solution."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, largest
+from .. import limits
+from ..arrays import largest
 from ..compiler.devices.device import DeviceProgram
 from ..compiler.program.estimates import Estimates
 from ..compiler.program.program import Program
+from ..compiler.reference import Reference
 from ..compiler.remarks import listed
 from ..dynamics.offsets import split_dominant
-from ..dynamics.simulation import Trajectories, require_outputs, simulate
+from ..dynamics.simulation import Trajectories, is_small, require_outputs, simulate
 from ..errors import InputError, LimitError
-from ..execution.aer import execute
+from ..execution.aer import execute, is_exact_on_aer, sample_wide
+from ..execution.network import execute_on_network
 from ..execution.noise import execute_noisy
 from ..model.model import Model
 from ..model.norms import observable_span
 from ..model.operators.symbolic import whole_number
-from ..reduction.driver import reduce
-from ..reduction.result import Reduction
 from .report import Report
 
-_FULL_LEVELS = {"open": 512, "closed": 2048}
-"""Larger models take minutes to solve in full, so their reduced solution is the reference."""
+_NETWORK_QUBITS = 12
+"""Narrower circuits stay on Aer."""
+_SETTLED = 1 / 10
+"""With the verdict clear, an uncertainty of this share of the error, or of the miss, will do."""
 _FAINT = 5
 """Values within this many errors of zero could be met by a curve of quite another shape."""
 _ZERO = 1e-9
@@ -56,26 +59,65 @@ def validate(
             raise InputError(
                 f"against: the model lacks the state '{state}' or observable '{name}'."
             )
-    return compared(program, against, None, shots, seed)
+    return compared(program, Reference(against, program.times, program.error), shots, seed)
 
 
-def compared(
-    program: Program, model: Model, reduction: Reduction | None, shots: int | None, seed: int
-) -> Report:
-    estimates = execute(program, shots, whole_number(seed, "seed"))
-    classical, reference = _solution(model, reduction, program.times, seed)
-    noisy, notes = None, [*program.notes, *_blind_spots(estimates, classical, program.error)]
-    if shots is None and any(
-        e.any() for s in estimates.standard_errors.values() for e in s.values()
-    ):
-        notes.append("The circuits are too wide for a density matrix, so they were sampled.")
+def compared(program: Program, reference: Reference, shots: int | None, seed: int) -> Report:
+    seed = whole_number(seed, "seed")
+    if shots is not None:
+        whole_number(shots, "shots", 1)
+    if program.qubits < _NETWORK_QUBITS or is_exact_on_aer(program):
+        report = _on_aer(program, reference, shots, seed)
+    else:
+        report = _wide(program, reference, shots, seed)
+    blind = _blind_spots(report.unsampled or report.estimates, report.classical, program.error)
+    noisy, notes = None, [*program.notes, *report.notes, *blind]
     if isinstance(program, DeviceProgram):
         try:
             noisy, remarks = execute_noisy(program, shots, seed)
         except LimitError as refusal:
             remarks = [f"The device's noise was not simulated: {refusal}"]
         notes += [f"Gates are those of {program.device.name}, after routing.", *remarks]
-    return Report(program, estimates, classical, reference, noisy, notes=tuple(notes))
+    return replace(report, device_estimates=noisy, notes=tuple(notes))
+
+
+def _beside_solution(program: Program, estimates: Estimates, reference: Reference) -> Report:
+    """The full model is solved wherever that is quick, so that the reduction is checked too."""
+    model = reference.model
+    classical = simulate(model, program.times) if is_small(model) else reference.at(program.times)
+    return Report(program, estimates, classical, "full" if classical.model is model else "reduced")
+
+
+def _on_aer(program: Program, reference: Reference, shots: int | None, seed: int) -> Report:
+    estimates = execute(program, shots, seed)
+    report = _beside_solution(program, estimates, reference)
+    errors = (error for found in estimates.standard_errors.values() for error in found.values())
+    if shots is None and any(error.any() for error in errors):
+        note = "The circuits are too wide for a density matrix, so they were sampled."
+        return replace(report, notes=(note,))
+    return report
+
+
+def _wide(program: Program, reference: Reference, shots: int | None, seed: int) -> Report:
+    """On the tensor network if that converges, and otherwise by sampling state vectors."""
+
+    def is_settled(estimates: Estimates) -> bool:
+        report = _beside_solution(program, estimates, reference)
+        is_clear = report.passed or report.max_error - report.uncertainty > program.error
+        return is_clear and estimates.uncertainty < _SETTLED * max(program.error, report.max_error)
+
+    try:
+        estimates = execute_on_network(program, reference.model, is_settled)
+    except LimitError as refusal:
+        advice = f"Compile without validating, since {refusal}"
+        limits.SIMULATED_QUBITS.check(program.qubits, advice)
+        return _on_aer(program, reference, shots, seed)
+    report = replace(_beside_solution(program, estimates, reference), simulator="tensor network")
+    if shots is None:
+        return report
+    note = "The shots were sampled on Aer's matrix_product_state, as a cross-check."
+    sampled = sample_wide(program, shots, seed)
+    return replace(report, estimates=sampled, unsampled=estimates, notes=(note,))
 
 
 def _blind_spots(estimates: Estimates, classical: Trajectories, error: float) -> Iterator[str]:
@@ -100,15 +142,3 @@ def _blind_spots(estimates: Estimates, classical: Trajectories, error: float) ->
             f"The values of {listed(faint)} are so small that the error {error:g} hides a miss of "
             f"over {1 / _FAINT:.0%} of their size. Ask for a smaller error to resolve them."
         )
-
-
-def _solution(
-    model: Model, reduction: Reduction | None, times: Array, seed: int
-) -> tuple[Trajectories, str]:
-    most = _FULL_LEVELS["open" if model.jumps else "closed"]
-    if sum(size**2 for size in model.blocks) > most**2:
-        with suppress(LimitError):
-            reduction = reduction or reduce(model, seed=seed)
-        if reduction and reduction.passes:
-            return simulate(reduction.model, times), "reduced"
-    return simulate(model, times), "full"

@@ -64,7 +64,7 @@ def _full(model: Model, times: Array, options: Options) -> tuple[Program, list[s
     except LimitError:
         if options.device or options.method == "exact" or options.extrapolate:
             raise
-        program = baseline(model, times, options, Reference(model, times))
+        program = baseline(model, times, options, Reference(model, times, options.error))
         if program.method not in options.methods:
             raise
     over = not options.fits(program.qubits)

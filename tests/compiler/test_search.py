@@ -40,9 +40,9 @@ def test_one_function_changes_what_the_search_minimises():
         return program.qubits, program.two_qubit_gates
 
     hamiltonian = qq.X(0) * qq.Y(1) + qq.Z(0) + 0.6 * qq.X(1)
-    model = qq.Model(hamiltonian, [0.1 * qq.Sm(0)], {"z": qq.Z(0)}, {"s": qq.ket([0, 0])})
-    times = np.array([20.0])
-    given = model, times, Options(), Reference(model, times)
+    model = qq.Model(hamiltonian, [0.5 * qq.Sm(0)], {"z": qq.Z(0)}, {"s": qq.ket([0, 0])})
+    times = np.array([4.0])
+    given = model, times, Options(error=1e-5), Reference(model, times, 0.01)
     usual, narrow = (
         Compilation(*given, objective).cheapest([Variant(model)]).program
         for objective in (fewest_gates, fewest_qubits)

@@ -136,7 +136,7 @@ def test_a_large_exact_circuit_that_cannot_win_is_only_estimated():
     hamiltonian = sum(qq.matrix(hermitian(rng, 4), k, k + 1) for k in range(2))
     model = qq.Model(hamiltonian, jumps, {"z": qq.Z(0)}, {"s": qq.ket([0] * 3)}, [2] * 3)
     times = np.array([40.0])
-    compilation = Compilation(model, times, Options(error=1e-5), Reference(model, times))
+    compilation = Compilation(model, times, Options(error=1e-5), Reference(model, times, 1e-5))
     program = compilation.cheapest([Variant(model)], hurried=True).program
     assert program.method == "trotter"
     assert "an exact circuit is estimated at" in program.notes[0]

@@ -6,6 +6,7 @@ from functools import cache, partial
 from itertools import product
 
 from ... import limits
+from ...arrays import Array
 from ...errors import LimitError
 from ...synthesis import Gates, cx_count, simplify
 from ...synthesis.circuits.feed_forward import measured_early
@@ -75,13 +76,16 @@ class TrotterCircuits:
         if scheme.extrapolated:
             overhead = ((2**scheme.order + 1) / (2**scheme.order - 1)) ** 2
             notes.append(f"Extrapolation needs {overhead:.2g} times the shots for one precision.")
-        drafts, accuracy = list(self._drafts(scheme, steps)), budget.items[-1].basis
+        drafts, accuracy = (
+            list(self.drafts(scheme, steps, self.problem.distinct_times)),
+            budget.items[-1].basis,
+        )
         return Program(
             self.problem.times, "trotter", accuracy, budget, drafts, steps, scheme.order, (*notes,)
         )
 
-    def _drafts(self, scheme: Scheme, steps: int) -> Iterator[Draft]:
-        times = self.problem.distinct_times
+    def drafts(self, scheme: Scheme, steps: int, times: Array) -> Iterator[Draft]:
+        """The circuits for these times, which rise."""
         for weight, partitions in scheme.partitions(times, steps):
             parts = zip(self.families, scheme.formulas, self.preparations, strict=True)
             for family, formula, prepared in parts:

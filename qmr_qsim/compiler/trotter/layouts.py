@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ... import limits
 from ...arrays import Array, Sparse, adjoint, csr, groups, largest
 from ...dynamics.liouvillian import Liouvillian
 from ...errors import LimitError
@@ -22,7 +23,7 @@ from ...model.operators.terms import Terms
 from ...model.states.parts import Density, InitialState
 from ...synthesis import cx_count
 from ..options import Options
-from ..registers import MATRIX_QUBITS, Registers
+from ..registers import Registers
 from .factors.bands import Space, cheapest_classes
 from .factors.shift_jumps import common_move
 from .system import System
@@ -141,11 +142,13 @@ def cheapest_layout(generator: Liouvillian, options: Options) -> Layout:
     fewest = min(layout.registers.count for layout in layouts)
     spare = bool(generator.jumps)
     options.check_qubits(fewest + spare)
-    if fewest > MATRIX_QUBITS:
+    if fewest > limits.MATRIX_QUBITS.most:
         raise LimitError(
-            f"its blocks need {fewest} qubits, and the limit for them is {MATRIX_QUBITS}."
+            f"its blocks need {fewest} qubits, and the limit for them is {limits.MATRIX_QUBITS.most}."
         )
-    fitting = [x for x in layouts if x.registers.count <= min(fewest + 2, MATRIX_QUBITS)]
+    fitting = [
+        x for x in layouts if x.registers.count <= min(fewest + 2, limits.MATRIX_QUBITS.most)
+    ]
     fitting = [x for x in fitting if options.fits(x.registers.count + spare)]
     if fewest <= 1 or len(fitting) == 1:
         return min(fitting, key=lambda layout: layout.registers.count)
@@ -158,7 +161,7 @@ def cheapest_labelled(generator: Liouvillian, options: Options) -> Layout:
     candidates = []
     for layout in _layouts(generator, label_last=True):
         inner = Registers(layout.dims[:-1]).count
-        if layout.registers.count <= MATRIX_QUBITS:
+        if layout.registers.count <= limits.MATRIX_QUBITS.most:
             kept = sparse.diags_array(largest_block.astype(float))
             matrices = [kept @ generator.hamiltonian, *(jump @ kept for jump in generator.jumps)]
             estimate = layout.estimate_of(
@@ -166,7 +169,9 @@ def cheapest_labelled(generator: Liouvillian, options: Options) -> Layout:
             )
             candidates.append((not options.fits(inner + 1), estimate, inner, layout))
     if not candidates:
-        raise LimitError(f"its blocks and their label need more than {MATRIX_QUBITS} bits.")
+        raise LimitError(
+            f"its blocks and their label need more than {limits.MATRIX_QUBITS.most} bits."
+        )
     return min(candidates, key=lambda candidate: candidate[:3])[-1]
 
 

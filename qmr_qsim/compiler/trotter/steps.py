@@ -5,7 +5,7 @@ where the error cannot be measured, the fewest for which a proved bound does.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 
 from ... import limits
 from ...errors import LimitError
@@ -53,16 +53,20 @@ class StepSearch:
         self.circuits, self.problem = circuits, circuits.problem
         self.options = self.problem.options
         self.target = circuits.budget.left
+        self._error = MeasuredError(circuits)
         self.known = probe or self.options.steps
         self.unit = 2 if self.options.extrapolate else 1
         """The steps are a multiple of this."""
 
     def candidates(self) -> Iterator[Candidate]:
         order = self.options.order
-        if self.options.steps:
+        # Each measurement on the tensor network is slow, so it tries only the plain formula.
+        if self.options.steps or self._error.on_network:
             schemes = list(self.circuits.schemes(_FORMS[2:] if order == 1 else _FORMS[:1]))
             highest = max(scheme.order for scheme in schemes)
-            yield self._costed([s for s in schemes if s.order == highest], self._fixed)
+            plain = [scheme for scheme in schemes if scheme.order == highest]
+            if self.options.steps or not self.known:
+                yield self._costed(plain, self._fixed if self.known else self._measured)
             return
         for scheme in self.circuits.schemes({None: _FORMS, 1: _FORMS[1:], 2: _FORMS[:1]}[order]):
             if scheme.order <= (order or 2):
@@ -96,15 +100,11 @@ class StepSearch:
         assert self.known
         yield self._program(scheme, self.known + self.known % self.unit, None, "fixed")
 
-    @cached_property
-    def _error(self) -> MeasuredError:
-        return MeasuredError(self.problem, self.circuits.families)
-
     def _trial(self, scheme: Scheme, steps: int) -> float | None:
         """The error of so many steps, or None if measuring it is too much work."""
         try:
             limits.STEPS.check(steps)
-            return self._error.without_luck(scheme, steps, self.target)
+            return self._error.without_luck(scheme, steps)
         except LimitError:
             return None
 

@@ -1,56 +1,95 @@
 """Measure the error of Trotter steps: their very gates, against the classical solution."""
 
-from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
+from .... import limits
 from ....arrays import Array, largest
+from ....dynamics.network.convergence import Converged
+from ....dynamics.network.solver import is_chain
 from ....progress import announce
 from ....text import counted
-from ...problem import Problem
-from ..families import Family
+from ...program.network import network_values
+from ...reference import UNCERTAINTY_SHARE
+from ..circuits import TrotterCircuits
+from ..families import Simulator
 from ..formula import Scheme
-from .dense import WorkLimit
+from .dense import OVERHEAD, WorkLimit
 
 _COARSE = 2.0
 """A step in which some factor turns by more than this is outside the range of its series."""
 _EARLIER = 4.0
 """How many times the allowed error is tolerated shortly before the last time."""
+_MATRIX_QUBITS = {"open": 8, "closed": 16}
+"""Up to this width, density matrices or kets are quicker than the tensor network."""
 
 
 class MeasuredError:
-    def __init__(self, problem: Problem, families: Sequence[Family]) -> None:
-        self.problem, self.families = problem, families
-        self.work = WorkLimit()
-        self.simulators = [family.simulator(self.work) for family in families]
+    def __init__(self, circuits: TrotterCircuits) -> None:
+        self.circuits, self.problem = circuits, circuits.problem
+        self.reference, self.target = self.problem.reference, circuits.budget.left
+        self.work, self.network_work = WorkLimit(), limits.Meter(limits.NETWORK_WORK)
+        model = self.problem.model
+        is_wide = circuits.qubits > _MATRIX_QUBITS["open" if model.jumps else "closed"]
+        self.on_network = is_wide and is_chain(model)
         self._misses = cache(self._measured)
 
     def at_times(self, scheme: Scheme, steps: int) -> float:
-        """The largest error of any expectation value that was asked for."""
-        return largest(self._misses(scheme, steps)[self.problem.reference.asked])
+        """The largest error of any value that was asked for, with its uncertainty added."""
+        misses = self._misses(scheme, steps)
+        return largest(misses[np.isin(self.reference.times, self.reference.asked)])
 
-    def without_luck(self, scheme: Scheme, steps: int, target: float) -> float:
+    def without_luck(self, scheme: Scheme, steps: int) -> float:
         """The same, or more if the steps meet the target only by chance.
 
         An oscillation with the wrong frequency crosses the right one now and then. So the values
         must also be nearly right a little earlier, and coarse steps must stay right when halved.
         """
-        error = max(self.at_times(scheme, steps), largest(self._misses(scheme, steps)) / _EARLIER)
-        if error > target or scheme.fastest * self.problem.times.max() / steps < _COARSE:
+        error = self._judged(self._misses(scheme, steps))
+        if error > self.target or scheme.fastest * self.problem.times.max() / steps < _COARSE:
             return error
         return max(error, self.at_times(scheme, 2 * steps))
+
+    def _judged(self, misses: Array) -> float:
+        is_asked = np.isin(self.reference.times, self.reference.asked)
+        return largest(np.where(is_asked, misses, misses / _EARLIER))
 
     def _measured(self, scheme: Scheme, steps: int) -> Array:
         """The largest error at each time of the reference."""
         announce(f"Measuring the error of {counted(steps, 'step')} at order {scheme.order}")
-        model, reference = self.problem.model, self.problem.reference
-        states = list(model.states)
-        totals = np.zeros((len(states), len(model.observables), len(reference.times)))
-        for weight, partitions in scheme.partitions(reference.times, steps):
-            parts = zip(self.families, self.simulators, scheme.formulas, strict=True)
+        compute = self._by_network if self.on_network else self._by_matrices
+        return self._distances(compute(scheme, steps))
+
+    def _distances(self, found: Converged) -> Array:
+        misses = np.abs(found.values - self.reference.values(self.problem.offsets)).max(axis=(0, 1))
+        return np.asarray(misses + self.reference.uncertainty + found.uncertainty)
+
+    @cached_property
+    def _simulators(self) -> list[Simulator]:
+        return [family.simulator(self.work) for family in self.circuits.families]
+
+    def _by_matrices(self, scheme: Scheme, steps: int) -> Converged:
+        model, simulators = self.problem.model, self._simulators
+        states, times = list(model.states), self.reference.times
+        totals = np.zeros((len(states), len(model.observables), len(times)))
+        for weight, partitions in scheme.partitions(times, steps):
+            parts = zip(self.circuits.families, simulators, scheme.formulas, strict=True)
             for family, simulator, formula in parts:
                 rows = [states.index(name) for name in family.system.states]
                 totals[rows] += weight * simulator.values(formula, partitions)
-        misses = np.abs(totals - reference.values(self.problem.offsets))
-        return np.asarray(misses.max(axis=(0, 1)) + reference.solution.uncertainty)
+        return Converged(totals, 0.0)
+
+    def _by_network(self, scheme: Scheme, steps: int) -> Converged:
+        def is_decided(found: Converged) -> bool:
+            error = self._judged(self._distances(found))
+            is_close = found.uncertainty < self.target / 10
+            return error - 3 * found.uncertainty > self.target or (
+                error <= self.target and is_close
+            )
+
+        self.work.spend(OVERHEAD * len(scheme.formulas[0].factors))
+        times, aim = self.reference.times, UNCERTAINTY_SHARE * self.problem.options.error
+        circuits = ((draft, draft.gates) for draft in self.circuits.drafts(scheme, steps, times))
+        model, qubits = self.problem.model, self.circuits.qubits
+        return network_values(circuits, qubits, model, times, aim, is_decided, self.network_work)

@@ -11,11 +11,11 @@ from math import asin, factorial, sqrt
 import numpy as np
 from scipy import sparse
 
+from .... import limits
 from ....arrays import Sparse, adjoint, largest
 from ....model.operators.terms import Terms
 from ....synthesis import Gates, Reset, Single, unitary
 from ....synthesis.circuits.gates import ry
-from ...registers import MATRIX_QUBITS
 from ..system import System
 from .bands import Space
 from .factor import Exponential, Factor, gates_of
@@ -114,7 +114,7 @@ def _pieces(jump: Terms, system: System) -> Iterator[Factor]:
 
 def _hermitian_pieces(jump: Terms, system: System) -> list[Factor] | None:
     groups = {sites: piece for sites, piece in jump.by_support().items() if sites}
-    if any(len(system.registers.qubits(sites)) > MATRIX_QUBITS for sites in groups):
+    if any(len(system.registers.qubits(sites)) > limits.MATRIX_QUBITS.most for sites in groups):
         return None
     matrices = [piece.on(sites) for sites, piece in groups.items()]
     square = sum(complex((matrix * matrix.T).sum()) for matrix in matrices)

@@ -15,7 +15,6 @@ from ....errors import LimitError
 from ....model.operators.strings import String
 from ....model.operators.terms import Terms
 from ....synthesis import Gates, isometry_cost, pauli_rotation, unitary
-from ...registers import MATRIX_QUBITS
 from ..system import System
 from .bands import Space, cheapest_classes
 from .factor import Factor, frame_cost
@@ -60,10 +59,10 @@ def _term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bo
 
 
 def check_width(qubits: Sequence[int]) -> None:
-    if len(qubits) > MATRIX_QUBITS:
+    if len(qubits) > limits.MATRIX_QUBITS.most:
         raise LimitError(
             f"a term acts on {len(qubits)} qubits and is no short sum of Pauli strings, "
-            f"and the limit for that is {MATRIX_QUBITS}."
+            f"and the limit for that is {limits.MATRIX_QUBITS.most}."
         )
 
 

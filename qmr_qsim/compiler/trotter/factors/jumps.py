@@ -32,7 +32,6 @@ from ....synthesis import Gates, Reset, Single, channel, channel_cost
 from ....synthesis.circuits.gates import controlled_pauli, ry, wires_of
 from ....synthesis.rotations.multiplexers import fresh_ry
 from ...kraus import completed, dissipation
-from ...registers import MATRIX_QUBITS
 from ..system import System
 from .bands import cheapest_classes
 from .collisions import collision_factor, coupling, random_rotation_factor
@@ -61,7 +60,7 @@ def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
             if ancillas > 1 or _fits(exact(2, axes), system, ancillas):
                 found.append(exact(ancillas, axes))
                 continue
-        elif len(jumps) > 2 and len(system.registers.qubits(sites)) <= MATRIX_QUBITS:
+        elif len(jumps) > 2 and len(system.registers.qubits(sites)) <= limits.MATRIX_QUBITS.most:
             jumps, dephasing = _without_dephasing(jumps, sites, system, ancillas)
             found += dephasing
         for jump in jumps:
@@ -88,7 +87,7 @@ def _forms(jump: Terms, system: System, order: int) -> Iterator[Factor]:
         return
     if rotation := random_rotation_factor(jump, system, order):
         yield rotation
-    if (len(qubits) > 6 and len(jump.by_support()) > 1) or len(qubits) > MATRIX_QUBITS:
+    if (len(qubits) > 6 and len(jump.by_support()) > 1) or len(qubits) > limits.MATRIX_QUBITS.most:
         yield collision_factor(jump, system, order)
         return
     matrix, space = system.registers.matrix(jump, jump.sites), system.space(jump.sites)
