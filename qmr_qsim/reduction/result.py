@@ -13,11 +13,14 @@ from .. import limits
 from ..arrays import Array, dense
 from ..dynamics.liouvillian import Liouvillian
 from ..errors import InputError, located
+from ..model.interop.foreign import kind
 from ..model.model import Model, derived
 from ..model.operators.local import checked_matrix
+from ..model.operators.symbolic import as_operator
+from ..model.operators.terms import bind
 from ..model.states.parts import Density, InitialState
 from ..model.states.placement import place
-from ..text import counted
+from ..text import counted, figure
 from .step import Step, algebra_dimension
 from .tidy import pinched
 
@@ -198,12 +201,17 @@ def block_summary(blocks: list[int]) -> str:
     sizes, counts = np.unique(np.array(blocks, dtype=object), return_counts=True)
     parts = []
     for size, count in zip(sizes[::-1], counts[::-1], strict=True):
-        name = f"{size}" if size < 10**9 else f"2^{size.bit_length() - 1}"
+        name = f"{size}"
+        if size >= 10**9:
+            name = f"2^{size.bit_length() - 1}" if size.bit_count() == 1 else figure(size)
         parts += [name] * count if count < 4 else [f"{count} x {name}"]
     return " + ".join(parts if len(parts) <= 10 else [*parts[:6], "...", *parts[-2:]])
 
 
 def _sized(value: Any, model: Model) -> Any:
+    # Qiskit puts site 0 rightmost. `Model` reorders such a state, and the maps must read it alike.
+    if kind(value).startswith("qiskit.") and (given := as_operator(value)).carried == model.dims:
+        value = bind(given, model.dims, split=False).sparse()
     matrix = checked_matrix(value)
     if matrix.shape[0] != model.levels:
         raise InputError(f"expected a matrix of {model.levels} rows, not {matrix.shape[0]}.")

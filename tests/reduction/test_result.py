@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qiskit.quantum_info import DensityMatrix
 
 import qmr_qsim as qq
 from qmr_qsim.reduction.result import block_summary
@@ -151,3 +152,15 @@ def test_a_large_unstructured_model_is_refused_with_the_term_at_fault():
 def test_block_summary():
     assert block_summary([5, 4, 4, 1]) == "5 + 4 + 4 + 1"
     assert block_summary([2**40] + [1] * 8) == "2^40 + 8 x 1"
+
+
+def test_a_huge_block_is_a_power_of_two_only_if_it_is_one():
+    assert block_summary([3**25]) == "8.47e+11"
+
+
+def test_the_map_reads_a_qiskit_state_as_the_model_does():
+    state = DensityMatrix.from_label("01r")
+    model = qq.Model(qq.X(0), [qq.Sm(0)], {"z": qq.Z(0)}, {"start": state}, dims=[2, 2, 2])
+    reduction = qq.reduce(model, "observables")
+    expected = reduction.model.states["start"].matrix()
+    np.testing.assert_allclose(reduction.reduce(state), expected, atol=1e-12)
