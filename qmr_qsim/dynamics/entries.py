@@ -60,10 +60,7 @@ class Entries:
         return [((1 + 1j) * square + (1 - 1j) * square.T) / 2 for square in squares]
 
     def matrix(self, vector: Array) -> Array:
-        rows, columns = self.places
-        square = np.zeros((self.levels, self.levels))
-        square[rows, columns] = vector
-        return ((1 + 1j) * square + (1 - 1j) * square.T) / 2
+        return dense(self.sparse(vector))
 
     def sparse(self, vector: Array) -> Sparse:
         values = ((1 + 1j) * vector + (1 - 1j) * vector[self.transposed]) / 2

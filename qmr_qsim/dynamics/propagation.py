@@ -29,7 +29,7 @@ def propagate(
 ) -> Iterator[Array]:
     """e^(At) times each column of `starts`, for each time."""
     size, count = starts.shape
-    length = float(abs(matrix).sum(axis=0).max()) * times[-1]
+    length = float(abs(matrix).sum(axis=0).max(initial=0)) * times[-1]
     if not length:
         return iter([starts] * len(times))
     distinct = len(np.unique(_steps(times)))

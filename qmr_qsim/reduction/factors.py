@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Array, Matrix, Sparse, csr, identity
+from ..arrays import Array, Matrix, Sparse, csr, dense, identity
 from ..model.states.parts import Amplitudes, Dicke, Gibbs, Part, part_matrix
 
 
@@ -45,9 +45,7 @@ class Listed:
     @cached_property
     def qubit_matrix(self) -> Array:
         matrix = np.zeros((2, 2), dtype=complex)
-        matrix[self.levels, self.levels.T] = (
-            self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix
-        )
+        matrix[self.levels, self.levels.T] = dense(self.matrix)
         return matrix
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Matrix, largest
+from ...arrays import Array, Matrix
 from ...dynamics.propagation import propagate
 from ...reduction.step import LEAK
 from .systems import System, slowest_rate
@@ -59,8 +59,6 @@ def _horizons(system: System) -> list[float]:
 
 def outputs(matrix: Matrix, readout: Array, starts: Array, times: Array) -> Array:
     """C e^(Ft) x₀ by state, observable and time. Times increase."""
-    if not (largest(matrix) and times[-1]):
-        return np.repeat((starts @ readout.T)[:, :, None], len(times), axis=2)
     return np.transpose([readout @ x for x in propagate(sparse.csr_array(matrix), starts.T, times)])
 
 

@@ -16,6 +16,11 @@ _SIGNS = [
     (_RAISED_POINT, "write a decimal point as in 0.5, or a product as in 2 * 5."),
 ]
 _CURLY = (r"[“”„‘’]", 'replace the curly quotes with straight ones: "…".')
+_KEYWORDS = r"(?!(?:for|in|if|else|and|or|not)\b)"
+_JUXTAPOSED = (
+    rf"(?<![\w.])[\d.]++(?:[eE][-+]?\d+)?+j?+ ?{_KEYWORDS}[^\W\d]"
+    rf"|\) ?{_KEYWORDS}\w|\b{_KEYWORDS}[^\W\d]\w* {_KEYWORDS}\w"
+)
 _EXPRESSION_SLIPS = [
     _CURLY,
     *_SIGNS,
@@ -24,13 +29,9 @@ _EXPRESSION_SLIPS = [
     (r"†", "write an adjoint as dag(A)."),
     (r"[⁰¹²³⁴-⁹⁻]", "write a power with **, as in x**2."),
     (r"\blambda\b", "'lambda' is reserved. Call it lam or λ."),
+    (_JUXTAPOSED, "write * between factors, as in 2 * X(0)."),
     (r"(?<![\w.])\d+,\d", f"if {DECIMAL_COMMA}"),
 ]
-_KEYWORDS = r"(?!(?:for|in|if|else|and|or|not)\b)"
-_JUXTAPOSED = (
-    rf"(?<![\w.])[\d.]++(?:[eE][-+]?\d+)?+j?+ ?{_KEYWORDS}[^\W\d]"
-    rf"|\) ?{_KEYWORDS}\w|\b{_KEYWORDS}[^\W\d]\w* {_KEYWORDS}\w"
-)
 _LINE_SLIPS = [
     (r"^```", "delete this line, which is Markdown around the file."),
     _CURLY,
@@ -61,11 +62,9 @@ def syntax_advice(source: str, error: Exception) -> str:
     column = max(0, (getattr(error, "offset", None) or 1) - 1)
     start = max(0, column - 30)
     excerpt = "…" * bool(start) + source[start : column + 30] + "…" * (column + 30 < len(source))
-    *slips, comma = _EXPRESSION_SLIPS
-    slips += [(_JUXTAPOSED, "write * between factors, as in 2 * X(0)."), comma]
+    fix = _first(_EXPRESSION_SLIPS, source) or f"{getattr(error, 'msg', error)}."
     if source.count("(") != source.count(")") or source.count("[") != source.count("]"):
-        slips.insert(0, ("", "its brackets do not match."))
-    fix = _first(slips, source) or f"{getattr(error, 'msg', error)}."
+        fix = "its brackets do not match."
     return f"cannot read `{excerpt}`: {fix}"
 
 
