@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint circuits lowest
+.PHONY: demo test lint api circuits lowest
 
 demo: .venv/.run
 	$(BIN)/qmr-qsim run examples/central_spin.toml
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+api: .venv/.dev
+	$(BIN)/python docs/make_api.py
 
 circuits: .venv/.run
 	$(BIN)/qmr-qsim compile examples/central_spin.toml --times 0.4,1 --out circuits/central_spin

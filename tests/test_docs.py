@@ -1,6 +1,8 @@
 """The manual's examples run, and its tables say what the code does."""
 
 import doctest
+import inspect
+import json
 import re
 import runpy
 import shlex
@@ -12,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import qmr_qsim as qq
+from docs import make_api
 from qmr_qsim import limits
 from qmr_qsim.cli import main
 
@@ -84,10 +87,46 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-").lower() for t in titles]
 
 
-def test_the_reference_lists_every_public_name():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "reference.md").read_text("utf-8")))
-    assert all(getattr(qq, name) for name in qq.__all__)
-    assert set(qq.__all__) <= listed
+def test_the_api_page_is_up_to_date():
+    assert make_api.PAGE.read_text("utf-8") == make_api.page(), "Run `make api`."
+
+
+def test_the_api_page_has_every_public_name_and_released_member():
+    listed = " ".join(make_api.SECTIONS.values()).split()
+    assert sorted(listed) == sorted([*qq.__all__, *make_api.RETURNED])
+    record = json.loads((ROOT / "tests/compatibility/release_1/interface.json").read_text("utf-8"))
+    for name in record["results"].keys() & qq.__all__:
+        attributes, methods = make_api.members(getattr(qq, name))
+        assert not set(record["results"][name]) - {*attributes, *methods}, name
+
+
+def undescribed(function):
+    """The parameters that its docstring does not list, name in a sentence, or refer elsewhere."""
+    paragraphs, lists = make_api.parsed(function)
+    text = " ".join(paragraphs)
+    known = {name.lstrip("*") for name in lists.get("parameters", ())}
+    known |= set(re.findall(r"`(\w+)`", text))
+    for name in re.findall(r"keywords are those of `(\w+)`", text):
+        other = getattr(qq, name)
+        known |= {p.name for p in make_api.parameters(other)} - undescribed(other)
+    return {p.name for p in make_api.parameters(function)} - known
+
+
+def test_every_parameter_of_a_public_function_is_described():
+    assert undescribed(lambda rate: None) == {"rate"}
+    functions = {"Model": qq.Model}
+    for name in qq.__all__:
+        if inspect.isclass(value := getattr(qq, name)):
+            functions |= {f"{name}.{n}": f for n, f in make_api.members(value)[1].items()}
+        else:
+            functions[name] = value
+    assert not {name: left for name, f in functions.items() if (left := undescribed(f))}
+
+
+def test_the_source_files_that_the_pages_name_exist():
+    for page in PAGES:
+        for file in re.findall(r"`([\w/]+/\w+\.py)`", page.read_text("utf-8")):
+            assert (ROOT / file).exists() or (ROOT / "qmr_qsim" / file).exists(), (page.name, file)
 
 
 def test_the_page_of_limits_has_each_with_its_value():
