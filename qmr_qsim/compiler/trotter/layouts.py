@@ -144,7 +144,8 @@ def cheapest_layout(generator: Liouvillian, options: Options) -> Layout:
     options.check_qubits(fewest + spare)
     if fewest > limits.MATRIX_QUBITS.most:
         raise LimitError(
-            f"its blocks need {fewest} qubits, and the limit for them is {limits.MATRIX_QUBITS.most}."
+            f"its blocks need {fewest} qubits, "
+            f"and the limit for them is {limits.MATRIX_QUBITS.most}."
         )
     fitting = [
         x for x in layouts if x.registers.count <= min(fewest + 2, limits.MATRIX_QUBITS.most)
