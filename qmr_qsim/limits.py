@@ -87,9 +87,10 @@ MATRIX_QUBITS = Limit("qubits in an operator that is compiled from its matrix", 
 BRANCH_GATES = Limit("two-qubit gates on all branches of exact dynamic circuits", 100_000)
 STEPS = Limit("Trotter steps", 1_000_000_000)
 MEASURING_WORK = Limit("updated entries for measuring a Trotter error", 3 * 10**9)
+FEW_STATES = Limit("basis states for measuring a Trotter error on a list", 600)
 CIRCUITS = Limit("circuits in a program", 20_000)
 UNROLLED_GATES = Limit("gates in an unrolled circuit", 2_000_000)
-# Larger models take minutes to solve in full, so validation solves their reduction.
+# Larger models take minutes to solve in full, so validation takes a quicker reference.
 FULL_OPEN_LEVELS = Limit("levels for validation against a full model with jumps", 512)
 FULL_CLOSED_LEVELS = Limit("levels for validation against a full model without jumps", 2048)
 SIMULATED_QUBITS = Limit("simulated qubits", 24)

@@ -28,10 +28,8 @@ from .solver import TOO_LARGE, expectations, trajectory
 Values = dict[str, dict[str, Array]]
 """One number for each time, by state and then by observable."""
 
-_NETWORK_AIM = 3e-4
+_NETWORK_AIM = 5e-4
 """The uncertainty that `simulate` aims at on the tensor network, beside each observable's size."""
-_SMALL = {"open": 512, "closed": 2048}
-"""Levels, with and without jumps."""
 _NOTICEABLE = 1e-6
 """An estimated error above this is told to the user."""
 _COLUMNS = f"time,state,observable,value,{MARK}_format"
@@ -101,7 +99,11 @@ class Series:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectories(Series):
-    """The classical solution of `model`."""
+    """The classical solution of a model.
+
+    Attributes:
+        model: The model that was solved.
+    """
 
     model: Model
 
@@ -177,7 +179,8 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
 
 def is_small(model: Model) -> bool:
     """Whether `on_matrices` takes seconds and not minutes."""
-    return sum(size**2 for size in model.blocks) <= _SMALL["open" if model.jumps else "closed"] ** 2
+    levels = limits.FULL_OPEN_LEVELS if model.jumps else limits.FULL_CLOSED_LEVELS
+    return sum(size**2 for size in model.blocks) <= levels.most**2
 
 
 def on_network(

@@ -25,7 +25,7 @@ def hermitian_basis(size: int) -> Array:
             half = np.zeros((size, size), dtype=complex)
             half[i, j] = entry / np.sqrt(2)
             matrices.append(half + adjoint(half))
-    return np.array(matrices) * sqrt(size)
+    return np.asarray(np.array(matrices) * sqrt(size))
 
 
 def traces(matrix: Array, dims: Sequence[int]) -> Array:
@@ -44,4 +44,5 @@ def transfer_matrix(superoperator: Array, dims: tuple[int, ...]) -> Array:
 
 @cache
 def _product_basis(dims: tuple[int, ...]) -> Array:
-    return np.reshape(reduce(np.kron, map(hermitian_basis, dims)), (prod(dims) ** 2, -1))
+    products: Array = reduce(np.kron, map(hermitian_basis, dims))
+    return products.reshape(prod(dims) ** 2, -1)

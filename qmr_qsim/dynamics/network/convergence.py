@@ -1,8 +1,8 @@
 """Repeat a truncated computation ever more finely, until its values stop moving.
 
 The weight that a truncation discards bounds no expectation value, so it is not trusted. The
-uncertainty is how far the values moved in the last refinement. That is an estimate, which errs on
-the large side because it is about the error of the coarser of the two runs.
+uncertainty rests on how far the values moved in the last two refinements. It is an estimate, with
+a margin that `benchmarks/network_uncertainty.py` checks against QuTiP on random models.
 """
 
 from collections.abc import Callable
@@ -22,10 +22,11 @@ from .stages import Stage
 _REFINEMENT = 10
 """Each run cuts away this many times less weight than the one before."""
 _EARLIER = 5
-"""The refinement before the last counts too, divided by this."""
+"""Two runs can agree by chance, so the refinement before the last counts too, divided by this."""
+_MARGIN = 1.5
 _STALLED = 0.4
 """If a finer cutoff still discards this share of the weight, the two runs test nothing."""
-_ACCEPTED = 4
+_ACCEPTED = 3
 """If the work runs out, this many times the uncertainty that was aimed at will do."""
 
 
@@ -87,10 +88,10 @@ def converged(
 
 
 def _uncertainties(runs: list[tuple[Run, Array]], scales: Array) -> Array:
-    """Two runs can agree by chance, so the refinement before the last counts a little too."""
+    """How far each value moved, and what may lie below the cutoffs of all the runs."""
     (_, first), (coarse, second), (fine, third) = runs[-3:]
     moved = np.maximum(np.abs(third - second), np.abs(second - first) / _EARLIER)
-    unseen = sqrt(RESOLVED)
+    unseen = sqrt(max(fine.truncation.cutoff, RESOLVED)) / 2
     if fine.truncation.discarded > _STALLED * coarse.truncation.discarded:
         unseen += fine.truncation.discarded_amplitude
-    return np.asarray(moved + unseen * scales)
+    return np.asarray(_MARGIN * moved + unseen * scales)
