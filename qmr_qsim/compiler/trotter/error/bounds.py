@@ -1,44 +1,89 @@
-"""A bound on a product formula's error, for models too large to measure it on.
+"""A proved bound on a product formula's error, for models too large to measure it on.
 
-The commutator bounds of Childs, Su, Tran, Wiebe and Zhu, "Theory of Trotter error with commutator
-scaling", hold for channels too, since those never increase the diamond norm.
+Maps act on observables here, and ‖G‖ is the diamond norm, which is 1 for a channel. The error of
+n steps S against the exact steps E is Σⱼ Sⁿ⁻ʲ⁻¹ (S − E) Eʲ O, so each step counts once:
+
+- S − E is a sum of commutators of the factors, between channels (`commutators`).
+- The gates of a factor miss its exponential by its defect.
+- Either counts only as far as the observable has reached that factor (`light_cone`).
+
+The bound is for exact arithmetic, and for steps that are all alike (`Scheme.one_way`).
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from math import ceil
 
-from ..factors.factor import Factor
-from ..formula import Formula
+import numpy as np
 
+from ....arrays import Array
+from ....model.norms import observable_span
+from ..circuits import TrotterCircuits
+from ..formula import Formula, Scheme
+from ..system import System
+from .commutators import clashes, splitting_errors
+from .light_cone import INTERVALS, reach
 
-def error_bound(formula: Formula) -> Callable[[float], float]:
-    """From a step to the most that each unit of time can add to the diamond norm of the error."""
-    factors = formula.factors
-    norms = [factor.norm for factor in factors]
-    near = _around(factors, norms)
-    if formula.outer:
-        touching = _around(factors, norms, any_axis=True)
-        second = _around(factors, [s * w for s, w in zip(norms, touching, strict=True)])
-        rows = zip(norms, near, touching, second, strict=True)
-        # ‖[c, [b, a]]‖ ≤ 4‖a‖‖b‖‖c‖ where b meets a, and c meets either.
-        splitting = sum(s * (w * (t + s) + n + w * max(norms)) for s, w, t, n in rows) * 4 / 12, 3
-    else:
-        splitting = sum(s * w for s, w in zip(norms, near, strict=True)) / 2, 2
-    terms = [splitting, *(factor.defect for factor in factors)]
-    return lambda step: sum(size * step ** (power - 1) for size, power in terms)
+_CONES = 64
+"""Beyond so many terms of observables, neighbours share a light cone, to keep the work linear."""
 
 
-def _around(factors: Sequence[Factor], values: list[float], any_axis: bool = False) -> list[float]:
-    """For each factor, at least the sum of the values of those that it does not commute with."""
-    totals: dict[int, list[float]] = defaultdict(lambda: [0.0] * 4)
-    for factor, value in zip(factors, values, strict=True):
-        for qubit in factor.qubits:
-            totals[qubit][factor.axes.get(qubit, 0)] += value
-    everything, sums = sum(values), []
-    for factor, value in zip(factors, values, strict=True):
-        total = 0.0
-        for qubit in factor.qubits:
-            axis = 0 if any_axis else factor.axes.get(qubit, 0)
-            total += sum(totals[qubit]) - (totals[qubit][axis] if axis else value)
-        sums.append(max(0.0, min(total, everything - value)))
-    return sums
+def error_bound(circuits: TrotterCircuits, scheme: Scheme) -> Callable[[int], float]:
+    """From a number of steps to the most that any observable can be off, at any of the times."""
+    span, end = circuits.problem.span, float(circuits.problem.times.max())
+    parts = zip(circuits.families, scheme.formulas, strict=True)
+    bounds = [_family_bound(family.system, formula, span, end) for family, formula in parts]
+    return lambda steps: max(bound(steps) for bound in bounds) + span * circuits.dropped_blocks
+
+
+def _family_bound(
+    system: System, formula: Formula, span: float, end: float
+) -> Callable[[int], float]:
+    factors = [*formula.outer, *(factor for layer in formula.layers for factor in layer)]
+    order = 2 if formula.outer else 1
+    graph = clashes(factors)
+    splitting = splitting_errors(factors, graph, order)
+    halved = range(len(formula.outer), len(factors) - len(formula.layers[-1])) if order == 2 else ()
+    inexact = [(k, factor) for k, factor in enumerate(factors) if factor.defect[0]]
+
+    spans, cones = np.array([[span / 2]]), None
+    if system.labels is None and graph is not None and factors:
+        shares, supports = _terms(system)
+        if (cones := reach(factors, graph, supports, end)) is not None:
+            spans = shares / 2
+
+    def bound(steps: int) -> float:
+        step = end / steps
+        errors = splitting * step ** (order + 1)
+        for k, factor in inexact:
+            errors[k] += 2 * factor.miss(step / 2) if k in halved else factor.miss(step)
+        seen = np.full((INTERVALS, spans.shape[1]), errors.sum())
+        if cones is not None:
+            # Within a step the layers act in turn, so an error looks that much further ahead.
+            ahead = ceil((len(formula.layers) + 4) * INTERVALS / steps)
+            inside = cones[ahead : ahead + INTERVALS] @ errors
+            seen[: len(inside)] = inside
+        return steps * float((spans @ seen.mean(axis=0)).max())
+
+    return bound
+
+
+def _terms(system: System) -> tuple[Array, list[set[tuple[int, int]]]]:
+    """The observables' terms in groups: each observable's span in each, and each one's support.
+
+    A support has pairs of a qubit and the axis that the terms commute with there, or else 0.
+    """
+    terms = []
+    for row, observable in enumerate(system.observables.values()):
+        for sites, term in observable.without_offset()[1].by_support().items():
+            axes = system.axes(term)
+            support = tuple((q, axes.get(q, 0)) for q in system.registers.qubits(sites))
+            terms.append((support, row, observable_span(term)))
+    distinct = sorted({support for support, _, _ in terms})
+    count = max(1, min(_CONES, len(distinct)))
+    group = {support: k * count // len(distinct) for k, support in enumerate(distinct)}
+    spans = np.zeros((len(system.observables), count))
+    supports: list[set[tuple[int, int]]] = [set() for _ in range(count)]
+    for support, row, span in terms:
+        spans[row, group[support]] += span
+        supports[group[support]].update(support)
+    return spans, supports

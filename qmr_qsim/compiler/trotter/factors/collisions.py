@@ -5,6 +5,7 @@ order. If L is a sum of local pieces, the pulse is a sweep: the ancilla meets th
 another, so that no gate acts on all the sites of L.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import asin, factorial, sqrt
 
@@ -18,6 +19,7 @@ from ....synthesis import Gates, Reset, Single, unitary
 from ....synthesis.circuits.gates import ry
 from ..system import System
 from .bands import Space
+from .collision_error import mixer, remainder, term_bound
 from .factor import Exponential, Factor, gates_of
 from .hamiltonian import check_width, matrix_factors, string_factor
 
@@ -46,23 +48,25 @@ def collision_factor(jump: Terms, system: System, order: int) -> Factor:
     def second_order(duration: float, _: int) -> Gates:
         gates = pulse(_PULSES[0] * sqrt(duration), 0)
         for mix, strength in zip(_MIXES, _PULSES[1:], strict=True):
-            mixer = np.eye(4)
-            mixer[1:3, 1:3] = [[np.cos(mix), -np.sin(mix)], [np.sin(mix), np.cos(mix)]]
-            gates += unitary(mixer, [ancilla, ancilla + 1]) + pulse(strength * sqrt(duration), 0)
+            gates += unitary(mixer(mix), [ancilla, ancilla + 1])
+            gates += pulse(strength * sqrt(duration), 0)
         return [*gates, Reset(ancilla), Reset(ancilla + 1)]
 
-    # Taylor remainders of the pulses, in √dt, and of the channel that they stand for.
-    travel = 2 * size * (1 if order == 1 else sum(map(abs, _PULSES)))
-    power = order + 1
-    defect = travel ** (2 * power) / factorial(2 * power) + (2 * size**2) ** power / factorial(
-        power
-    )
+    power, pulses, mixes = (2, (1.0,), ()) if order == 1 else (3, _PULSES, _MIXES)
+
+    def closer_defect(duration: float) -> float:
+        x = size**2 * duration
+        terms = sum(term_bound(pulses, mixes, p) * x**p for p in (power, power + 1))
+        return terms + remainder(pulses, power + 2) * x ** (power + 2)
+
     return Factor(
         tuple(sorted({q for piece in pieces for q in piece.qubits if q < ancilla})),
         first_order if order == 1 else second_order,
         2 * size**2,
-        defect=(defect, power),
+        defect=(remainder(pulses, power) * size ** (2 * power), power),
         sweeps=order == 1 and len(pieces) > 1,
+        shares=_shares(pieces, ancilla),
+        closer_defect=closer_defect,
     )
 
 
@@ -84,11 +88,22 @@ def random_rotation_factor(jump: Terms, system: System, order: int) -> Factor | 
         coins = (Single(ancilla, ry(asin(bias))) for bias in biases)
         return [gate for coin in coins for gate in (coin, *rotation, Reset(ancilla))]
 
-    # The first moment that differs is the fourth, by 2, or the sixth, by 6. Twice covers the rest.
+    # The coins are the Gauss-Hermite rule with n = 2 or 3 points, which misses the mean of f by
+    # n!/(2n)! times its derivative of order 2n somewhere. Each derivative gives 2 size √dt.
     power = order + 1
-    defect = 2 * factorial(power) * (2 * size) ** (2 * power) / factorial(2 * power)
+    defect = factorial(power) * (2 * size) ** (2 * power) / factorial(2 * power)
     qubits = tuple(sorted({q for piece in pieces for q in piece.qubits if q < ancilla}))
-    return Factor(qubits, gates, 2 * size**2, system.axes(jump), defect=(defect, power))
+    axes, shares = system.axes(jump), _shares(pieces, ancilla)
+    return Factor(qubits, gates, 2 * size**2, axes, defect=(defect, power), shares=shares)
+
+
+def _shares(pieces: Sequence[Factor], ancilla: int) -> dict[int, float]:
+    total = sum(piece.norm for piece in pieces) or 1
+    shares: dict[int, float] = defaultdict(float)
+    for piece in pieces:
+        for qubit in set(piece.qubits) - {ancilla}:
+            shares[qubit] += piece.norm / total
+    return dict(shares)
 
 
 def coupling(matrix: Sparse, space: Space, ancilla: int) -> tuple[Sparse, Space]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
+from ....arrays import Array
 from ....synthesis import Gates, cx_count, inverse, relabel, shift
 
 Frame: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
@@ -36,6 +37,17 @@ class Factor:
     """Other gates for it, which start in the given frame and leave that at no extra cost."""
     generic: tuple[int, int] | None = None
     """The CX gates and ancillas of a large dense block, which is slow to synthesise."""
+    operators: tuple[Array, ...] = ()
+    """Its Hamiltonian and then its jumps, as matrices, if it is on one or two qubits."""
+    shares: Mapping[int, float] = field(default_factory=dict)
+    """For a jump that is a sum of pieces, the share of their norms that acts on each qubit."""
+    closer_defect: Callable[[float], float] | None = None
+    """Another bound on the miss for a duration, which is smaller for short ones."""
+
+    def miss(self, duration: float) -> float:
+        """A bound on the diamond distance between its gates and its exact channel."""
+        plain = self.defect[0] * duration ** self.defect[1]
+        return min(plain, self.closer_defect(duration)) if self.closer_defect else plain
 
     @cached_property
     def gates(self) -> Callable[[float, int], Gates]:
@@ -53,7 +65,11 @@ class Factor:
         """The same factor on other qubits. It must use no ancilla and no frame."""
         place = dict(zip(self.qubits, qubits, strict=True))
         axes = {place[qubit]: axis for qubit, axis in self.axes.items()}
-        return Factor(qubits, lambda dt, way: relabel(self.gates(dt, way), place), self.norm, axes)
+
+        def gates(duration: float, direction: int) -> Gates:
+            return relabel(self.gates(duration, direction), place)
+
+        return Factor(qubits, gates, self.norm, axes, operators=self.operators)
 
 
 Exponential: TypeAlias = tuple[Factor, float, int]

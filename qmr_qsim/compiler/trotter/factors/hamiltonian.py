@@ -98,7 +98,8 @@ def _whole(matrix: Array, space: Space, axes: dict[int, int] | None) -> Factor:
 
     n = len(space.qubits)
     generic = (isometry_cost(n, n), 0) if n > 4 else None
-    return Factor(space.qubits, gates, float(np.ptp(energies)), axes or {}, generic=generic)
+    norm, operators = float(np.ptp(energies)), (matrix,) if n <= 2 else ()
+    return Factor(space.qubits, gates, norm, axes or {}, generic=generic, operators=operators)
 
 
 def _merged(

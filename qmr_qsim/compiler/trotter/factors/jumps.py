@@ -118,7 +118,9 @@ def _exact(
     def gates(duration: float, _: int) -> Gates:
         return channel(dissipation(jumps, duration), qubits, range(first, first + ancillas))
 
-    return Factor(qubits, gates, 2 * sum(matrix_norm(jump) ** 2 for jump in jumps), axes)
+    norm = 2 * sum(matrix_norm(jump) ** 2 for jump in jumps)
+    operators = (np.zeros_like(jumps[0]), *jumps) if len(qubits) <= 2 else ()
+    return Factor(qubits, gates, norm, axes, operators=operators)
 
 
 def _truncated(jump: Array, qubits: tuple[int, ...], ancilla: int, order: int) -> Factor:

@@ -103,8 +103,17 @@ def shift_factor(jump: Sparse, space: Space, move: Move, ancilla: int, order: in
 
 
 def dilation_defect(rate: float, order: int) -> tuple[float, int]:
-    """The leading terms that Kraus operators right to this order leave out, for ‖L‖² = rate."""
-    return 2 * (order + 1) * rate ** (order + 1), order + 1
+    """The defect of Kraus operators for at most `order` jumps in a step, for ‖L‖² = rate.
+
+    Sort the exact channel by its number of jumps, let x = rate dt, and use ‖K · K† − M · M†‖ ≤
+    (‖K‖ + ‖M‖) ‖K − M‖. The part with no jump is kept whole. More than `order` jumps weigh at most
+    x²/2 or x³/6. Leaving out when the jumps happen costs at most:
+
+    - 3x²/2 or 5x³/8 for shift jumps and jumps between blocks, whose operators preserve the trace;
+    - x²/4 or 13x³/24 for jumps in the middle of the step. These operators are then completed,
+      which at most triples the whole miss, to 9x²/4 or 17x³/8.
+    """
+    return 9 / 4 * rate ** (order + 1), order + 1
 
 
 def _attempt(
