@@ -50,7 +50,7 @@ _POWERED_QUBITS = {"statevector": 8, "density_matrix": 4}
 class Evolution(Walker):
     """Runs circuits of one width by one of Aer's methods, on kets or on density matrices."""
 
-    advice = "Validate with shots."
+    advice = "Compile without dynamic circuits, or without validating."
 
     def __init__(self, width: int, method: str, noise: Any = None) -> None:
         self.width, self.method = width, method

@@ -1,4 +1,4 @@
-"""Exponential measured bits into expectation values with standard errors, and share out shots."""
+"""Turn measured bits into expectation values with standard errors, and share out shots."""
 
 from collections import defaultdict
 from collections.abc import Sequence
