@@ -42,12 +42,13 @@ def test_the_wrong_model_fails():
         qq.validate(program, against=example("xxz_chain"))
 
 
-def test_a_large_model_is_compared_with_its_reduction_and_still_counted():
+def test_a_large_model_is_compared_with_its_reduction_and_still_counted(monkeypatch):
+    monkeypatch.setattr(limits, "FEW_STATES", limits.Limit("states", 20))
     report = qq.run(example("central_spin", N=60))
     assert report.passed and report.reference == "reduced"
     assert (report.alternative.qubits, report.alternative.accuracy) in [
-        (61, "bounded"),
-        (62, "bounded"),
+        (61, "estimated"),
+        (62, "estimated"),
     ]
     assert "the full one is out of reach" in str(report)
 

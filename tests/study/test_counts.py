@@ -13,7 +13,9 @@ from qiskit.synthesis import gridsynth_rz
 from qiskit.transpiler import CouplingMap
 
 import qmr_qsim as qq
+from qmr_qsim import limits
 from qmr_qsim.cli import main
+from qmr_qsim.compiler.trotter.error.estimated import StepEstimator
 from qmr_qsim.study.clifford_t import t_count
 
 CENTRAL_SPIN = Path(__file__).parents[2] / "examples" / "central_spin.toml"
@@ -118,9 +120,12 @@ def test_shots_go_with_the_square_of_size_over_precision():
     assert row["total_shots"] == 2 * row["shots"]
 
 
-def test_bounded_steps_are_marked_in_the_table_and_hollow_in_the_plot():
+def test_bounded_steps_are_marked_in_the_table_and_hollow_in_the_plot(monkeypatch):
     from qmr_qsim.display.studies import plot_study
 
+    # The steps for 24 spins can then be neither measured nor estimated.
+    monkeypatch.setattr(limits, "FEW_STATES", limits.Limit("states", 0))
+    monkeypatch.setattr(StepEstimator, "estimate", lambda *_: None)
     study = qq.resources(CENTRAL_SPIN, {"N": [2, 24]}, times=[0.5], method="trotter", order=1)
     bases = [row["steps_basis"] for row in study.rows]
     assert bases == ["measured", "measured", "bounded", "measured"]

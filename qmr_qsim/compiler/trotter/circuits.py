@@ -21,6 +21,9 @@ from .families import Family
 from .formula import Formula, Partition, Scheme
 from .labelled import LabelledFamily
 
+Form = tuple[bool, int, bool]
+"""Whether steps are symmetric, the order of the jumps, and whether small terms are merged."""
+
 _JOINTLY_SIMPLIFIED = 3000
 """Longer lists of gates are not simplified again together with their readout."""
 
@@ -29,7 +32,7 @@ class TrotterCircuits:
     """With `labelled`, classical bits hold the label of the block."""
 
     def __init__(self, problem: Problem, labelled: bool) -> None:
-        self.problem, options = problem, problem.options
+        self.problem, self.labelled, options = problem, labelled, problem.options
         # Half is for light blocks, and half for light parts of the states in the others.
         allowance = 0 if options.steps else problem.budget.for_dropping / problem.span / 2
         found, self.dropped_blocks = systems(problem.model, options, allowance, labelled)
@@ -47,28 +50,37 @@ class TrotterCircuits:
         self.budget = problem.budget.after_dropping(problem.span * dropped)
         self.unitaries = cache(lambda merged: [f.unitaries(merged) for f in self.families])
         self._jumps = cache(self._jump_factors)
+        self.forms: dict[Scheme, Form] = {}
+        """How each scheme was made, so that its like can be made for another model."""
 
     def schemes(self, forms: list[tuple[bool, int]]) -> Iterator[Scheme]:
         """Each form says whether steps are symmetric, and to which order the jumps are right."""
         seen, refusal = set(), None
         for (symmetric, order), merged in product(forms, (True, False)):
             try:
-                noise = self._jumps(order)
+                scheme = self.scheme((symmetric, order, merged))
             except LimitError as error:
                 refusal = error
                 continue
-            formulas = [
-                Formula(u + n, symmetric=symmetric, alternating=True, finish=self._finish(f))
-                for f, u, n in zip(self.families, self.unitaries(merged), noise, strict=True)
-            ]
-            rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
-            reached = 2 if symmetric and not rough else 1
-            key = symmetric, reached, *(len(formula.factors) for formula in formulas)
+            key = symmetric, scheme.order, *(len(formula.factors) for formula in scheme.formulas)
             if key not in seen:
                 seen.add(key)
-                yield Scheme(formulas, reached, self.problem.options.extrapolate)
+                yield scheme
         if refusal and not seen:
             raise refusal
+
+    def scheme(self, form: Form) -> Scheme:
+        symmetric, order, merged = form
+        noise = self._jumps(order)
+        formulas = [
+            Formula(u + n, symmetric=symmetric, alternating=True, finish=self._finish(f))
+            for f, u, n in zip(self.families, self.unitaries(merged), noise, strict=True)
+        ]
+        rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
+        reached = 2 if symmetric and not rough else 1
+        scheme = Scheme(formulas, reached, self.problem.options.extrapolate)
+        self.forms[scheme] = form
+        return scheme
 
     def program(self, scheme: Scheme, steps: int, budget: ErrorBudget) -> Program:
         """The last item of `budget` is that of the steps."""

@@ -1,11 +1,13 @@
 """Where the Trotter steps are chosen: a candidate for each formula, with the steps that it needs.
 
-The user may fix the steps. Otherwise they are the fewest whose measured error fits the budget, or,
-where the error cannot be measured, the fewest for which a proved bound does.
+The user may fix the steps. Otherwise they are the fewest whose measured error fits the budget.
+Where that cannot be measured they are estimated, and the last resort is a proved bound.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
+from math import inf
 
 from ... import limits
 from ...errors import LimitError
@@ -16,6 +18,7 @@ from ..search import Candidate, Floor
 from .circuits import TrotterCircuits
 from .error.bounds import error_bound
 from .error.bracket import Bracket, fewest_bounded, resolution
+from .error.estimated import StepEstimator
 from .error.measured import MeasuredError
 from .formula import Scheme
 
@@ -54,23 +57,39 @@ class StepSearch:
         self.options = self.problem.options
         self.target = circuits.budget.left
         self._error = MeasuredError(circuits)
+        self._estimate = cache(StepEstimator(circuits, self._error.on_network).estimate)
+        self._has_measured = False
         self.known = probe or self.options.steps
         self.unit = 2 if self.options.extrapolate else 1
         """The steps are a multiple of this."""
 
     def candidates(self) -> Iterator[Candidate]:
         order = self.options.order
-        # Each measurement on the tensor network is slow, so it tries only the plain formula.
-        if self.options.steps or self._error.on_network:
-            schemes = list(self.circuits.schemes(_FORMS[2:] if order == 1 else _FORMS[:1]))
-            highest = max(scheme.order for scheme in schemes)
-            plain = [scheme for scheme in schemes if scheme.order == highest]
+        if self._error.is_wide or self.options.steps:
             if self.options.steps or not self.known:
-                yield self._costed(plain, self._fixed if self.known else self._measured)
+                for schemes in self._plain():
+                    yield self._costed(schemes, self._fixed if self.known else self._measured)
             return
         for scheme in self.circuits.schemes({None: _FORMS, 1: _FORMS[1:], 2: _FORMS[:1]}[order]):
             if scheme.order <= (order or 2):
                 yield self._costed([scheme], self._probed if self.known else self._measured)
+
+    def _plain(self) -> Iterator[list[Scheme]]:
+        """One formula for each order, so that fixed steps find it again with no measurement.
+
+        Measuring a wide model is slow. On the tensor network, only one order is tried.
+        """
+        order, is_star = self.options.order, self._error.is_wide and not self._error.on_network
+        if order != 1:
+            schemes = list(self.circuits.schemes(_FORMS[:1]))
+            highest = max(scheme.order for scheme in schemes)
+            if order or self.options.steps or not is_star or highest == 2:
+                yield [scheme for scheme in schemes if scheme.order == highest]
+            if order or self.options.steps or not is_star:
+                return
+        # Around collective jumps of first order, symmetric steps are much the cheapest.
+        forms = self.circuits.schemes(_FORMS[1:2]) if is_star else ()
+        yield [s for s in forms if s.order == 1] or list(self.circuits.schemes(_FORMS[2:]))
 
     def _costed(
         self, schemes: list[Scheme], proceed: Callable[[Scheme], Iterator[Candidate | Program]]
@@ -118,19 +137,44 @@ class StepSearch:
             bracket = bracket.after(error)
         if error is not None and not bracket.is_closed:
             floor = self._floor(scheme, self.unit * bracket.least)
-            likely = self.unit * bracket.likely * scheme.step_cost
+            # Far too few steps say little of a wide model, so the cheapest next trial goes first.
+            ahead = bracket.trial if self._error.is_wide else bracket.likely
+            likely = self.unit * ahead * scheme.step_cost
             yield Candidate(partial(self._measured, scheme, bracket), floor, likely)
         elif steps := self.unit * bracket.enough:
             self._error.work.ration()
+            self._has_measured = True
             yield self._program(scheme, steps, self._error.at_times(scheme, steps), "measured")
-        else:
+        elif self.options.extrapolate:
             yield self._bounded(scheme)
+        else:
+            estimate = partial(self._estimated, scheme, bracket.too_few)
+            floor = self._floor(scheme, bracket.least)
+            # With the largest promise, it waits until the other formulas have been measured.
+            yield Candidate(estimate, floor, inf)
+
+    def _estimated(self, scheme: Scheme, too_few: int) -> Iterator[Candidate]:
+        """It offers the bound in its place if that is no larger, or if there is no estimate."""
+        # An estimate is not to displace the measured steps of another formula.
+        estimate = None if self._has_measured else self._estimate(scheme)
+        if not estimate or not too_few < estimate.steps < self._bound(scheme.one_way())[0]:
+            yield self._bounded(scheme)
+            return
+        steps, note = estimate.steps, estimate.note
+
+        def build() -> Iterator[Program]:
+            program = self._program(scheme, steps, self.target, "estimated")
+            yield replace(program, notes=(*program.notes, note))
+
+        yield Candidate(build, self._floor(scheme, steps))
 
     def _probed(self, scheme: Scheme) -> Iterator[Program]:
         steps = self.known or 1
         fewer = steps - self.unit * (2 * resolution(steps // self.unit) - 1)
         if (error := self._trial(scheme, steps)) is None:
-            are_fewest = self._bound(scheme.one_way())[0] == steps
+            are_fewest = self._bound(scheme.one_way())[0] == steps or (
+                (estimate := self._estimate(scheme)) is not None and estimate.steps == steps
+            )
         else:
             are_fewest = error <= self.target and (
                 fewer < 1 or (self._trial(scheme, fewer) or 0) > self.target
@@ -151,12 +195,6 @@ class StepSearch:
 
     def _bound(self, scheme: Scheme) -> tuple[int, float]:
         """The fewest steps whose bound fits the budget, and that bound."""
-        rates = [error_bound(formula) for formula in scheme.formulas]
-        span, end = self.problem.span, float(self.problem.times.max())
-
-        def error(steps: int) -> float:
-            distance = end * max(rate(end / steps) for rate in rates) / 2
-            return span * (distance + self.circuits.dropped_blocks)
-
+        error = error_bound(self.circuits, scheme)
         steps = fewest_bounded(error, self.target)
         return steps, error(steps)

@@ -33,11 +33,14 @@ _LITTLE = 4e8
 class WorkLimit:
     """Work is counted, not timed, so that the same input always gives the same circuits."""
 
-    def __init__(self) -> None:
-        self.left = float(limits.MEASURING_WORK.most)
+    def __init__(self, share: float = 1.0) -> None:
+        self.left = share * limits.MEASURING_WORK.most
+
+    def check(self, work: float) -> None:
+        limits.MEASURING_WORK.check(limits.MEASURING_WORK.most - self.left + work)
 
     def spend(self, work: float) -> None:
-        limits.MEASURING_WORK.check(limits.MEASURING_WORK.most - self.left + work)
+        self.check(work)
         self.left -= work
 
     def spend_on_gates(self, gates: int, entries: int) -> None:

@@ -1,5 +1,10 @@
-"""Measure the error of Trotter steps: their very gates, against the classical solution."""
+"""Measure the error of Trotter steps: their very gates, against the classical solution.
 
+Three engines can apply the gates: to the few basis states that they reach, to a tensor network, or
+to a whole ket or density matrix. They are tried in turn, and the first that does not refuse counts.
+"""
+
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
@@ -8,6 +13,7 @@ from .... import limits
 from ....arrays import Array, largest
 from ....dynamics.network.convergence import Converged
 from ....dynamics.network.solver import is_chain
+from ....errors import LimitError
 from ....progress import announce
 from ....text import counted
 from ...program.network import network_values
@@ -16,6 +22,7 @@ from ..circuits import TrotterCircuits
 from ..families import Simulator
 from ..formula import Scheme
 from .dense import OVERHEAD, WorkLimit
+from .few_states import FewStatesSimulator
 
 _COARSE = 2.0
 """A step in which some factor turns by more than this is outside the range of its series."""
@@ -23,17 +30,26 @@ _EARLIER = 4.0
 """How many times the allowed error is tolerated shortly before the last time."""
 _MATRIX_QUBITS = {"open": 8, "closed": 16}
 """Up to this width, density matrices or kets are quicker than the tensor network."""
+_LISTED_QUBITS = 5
+"""From this width, a list of basis states can be quicker than a whole density matrix."""
+
+_Engine = Callable[[Scheme, int], Converged]
 
 
 class MeasuredError:
-    def __init__(self, circuits: TrotterCircuits) -> None:
+    def __init__(self, circuits: TrotterCircuits, share: float = 1.0) -> None:
+        """It may do this `share` of the work that the limits allow."""
         self.circuits, self.problem = circuits, circuits.problem
         self.reference, self.target = self.problem.reference, circuits.budget.left
-        self.work, self.network_work = WorkLimit(), limits.Meter(limits.NETWORK_WORK)
+        self.work, self.network_work = WorkLimit(share), limits.Meter(limits.NETWORK_WORK, share)
         model = self.problem.model
-        is_wide = circuits.qubits > _MATRIX_QUBITS["open" if model.jumps else "closed"]
-        self.on_network = is_wide and is_chain(model)
+        self.is_wide = (
+            len(model.dims) > 1
+            and circuits.qubits > _MATRIX_QUBITS["open" if model.jumps else "closed"]
+        )
+        self.on_network = self.is_wide and is_chain(model)
         self._misses = cache(self._measured)
+        self._refusals: dict[tuple[_Engine, Scheme], LimitError] = {}
 
     def at_times(self, scheme: Scheme, steps: int) -> float:
         """The largest error of any value that was asked for, with its uncertainty added."""
@@ -58,12 +74,44 @@ class MeasuredError:
     def _measured(self, scheme: Scheme, steps: int) -> Array:
         """The largest error at each time of the reference."""
         announce(f"Measuring the error of {counted(steps, 'step')} at order {scheme.order}")
-        compute = self._by_network if self.on_network else self._by_matrices
-        return self._distances(compute(scheme, steps))
+        for engine in self._engines():
+            if (engine, scheme) not in self._refusals:
+                try:
+                    found = engine(scheme, steps)
+                except LimitError as refusal:
+                    self._refusals[engine, scheme] = refusal
+                else:
+                    return self._distances(found)
+        raise self._refusals[engine, scheme]
+
+    def _engines(self) -> list[_Engine]:
+        """Those that apply, with the quickest first."""
+        is_listed = len(self.problem.model.dims) > 1 and self.circuits.qubits >= _LISTED_QUBITS
+        engines = (
+            (self._by_few_states, is_listed),
+            (self._by_network, self.on_network),
+            (self._by_matrices, True),
+        )
+        return [engine for engine, applies in engines if applies]
 
     def _distances(self, found: Converged) -> Array:
         misses = np.abs(found.values - self.reference.values(self.problem.offsets)).max(axis=(0, 1))
         return np.asarray(misses + self.reference.uncertainty + found.uncertainty)
+
+    @cached_property
+    def _few_states(self) -> FewStatesSimulator:
+        # With more states than this, the whole ket or density matrix is about as quick.
+        qubits = self.circuits.qubits if self.problem.model.jumps else self.circuits.qubits // 2
+        return FewStatesSimulator(self.circuits.families[0].system, self.work, 2**qubits // 2)
+
+    def _by_few_states(self, scheme: Scheme, steps: int) -> Converged:
+        parts = [
+            (weight, self._few_states.values(scheme.formulas[0], partitions))
+            for weight, partitions in scheme.partitions(self.reference.times, steps)
+        ]
+        values = np.sum([weight * found.values for weight, found in parts], axis=0)
+        distance = sum(abs(weight) * found.uncertainty for weight, found in parts)
+        return Converged(values, self.problem.span * distance)
 
     @cached_property
     def _simulators(self) -> list[Simulator]:
