@@ -10,6 +10,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..model.validity import Spent
+
 _SPENDABLE = 0.995
 """The rest of the error covers rounding in the gates."""
 _DROPPED = 0.2
@@ -18,15 +20,6 @@ _RESERVED = 0.1
 """If rounding alone takes the whole error, circuits still get this share, and a note says so."""
 _UNLISTED = 1e-6
 """Rounding below this share of the error is not worth a line."""
-
-
-@dataclass(frozen=True)
-class Spent:
-    source: str
-    error: float | None
-    """None for steps that the user fixed."""
-    basis: str
-    """What the figure rests on: "exact", "bounded", "measured", "estimated" or "fixed"."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ from .outputs import Output
 from .rounding import SINGLE
 from .states.parts import InitialState
 from .states.placement import place
+from .validity import Validity
 
 _NO_HAMILTONIAN = (
     "it is not Hermitian. Add each coupling's adjoint: A + dag(A). For an effective Hamiltonian "
@@ -75,6 +76,7 @@ class Model:
         <Model: 1 site, 2 levels, 1 jump; observables z; states up>
     """
 
+    validity: Validity | None = None
     leak: float = 0.0
 
     def __init__(

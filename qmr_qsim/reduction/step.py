@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from math import inf
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..arrays import Matrix
+from ..arrays import Array, Matrix
 from ..model.model import Model
 from ..model.states.parts import InitialState
 from .parts import Parts
@@ -53,6 +54,10 @@ class Context:
     """What it may reduce by. A pass that reads matrices gets one side at a time."""
     rng: np.random.Generator
     parts: Parts
+    times: Array = field(default_factory=lambda: np.zeros(1))
+    """For an approximate pass, rising times that sample the whole interval that it must serve."""
+    fineness: int = 0
+    """Which of an approximate pass's steps is wanted: 0 is the coarsest, and each next is finer."""
     _results: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, function: Callable[[Model], T], model: Model) -> T:
@@ -94,6 +99,9 @@ class Pass:
     exhaustive: bool = False
     """Whether a step without a doubt leaves nothing more to find by the same side."""
 
+    approximate: bool = False
+    """Whether its steps change the values. It then gives None once `fineness` passes its last."""
+
     def attempt(self, model: Model, context: Context) -> Step | None:
         """Apply the pass by those of the context's sides that it works by."""
         sides = tuple(side for side in context.sides if side in self.sides)
@@ -127,6 +135,8 @@ class Step:
     """Why the pass may have missed a smaller model."""
     hides_structure: bool = False
     """Whether its basis is so inexact that later passes cannot settle the doubt."""
+    bound: float = inf
+    """For an approximate step, a proved bound on the change of any value up to the last time."""
 
     @property
     def name(self) -> str:

@@ -28,6 +28,12 @@ def spectators(model: Model, context: Context) -> Step | None:
     kept = _reached(model)
     if len(kept) == len(model.dims) or len(model.blocks) > 1:
         return None
+    found = f"the observables never reach {counted(len(model.dims) - len(kept), 'site')}"
+    return on_sites(model, kept, SPECTATORS, found)
+
+
+def on_sites(model: Model, kept: list[int], origin: Pass, found: str) -> Step:
+    """The step that traces out all other sites, and leaves out the terms and jumps on them."""
     places = {site: k for k, site in enumerate(kept)}
     dims = tuple(model.dims[site] for site in kept) or (1,)
     reduce = partial(_traced_state, places=places, dims=dims)
@@ -35,18 +41,18 @@ def spectators(model: Model, context: Context) -> Step | None:
         states = {name: reduce(state) for name, state in model.states.items()}
     except LimitError as error:
         raise StandAside(f"a state is too large to trace over them: {error}") from None
+    jumps = (jump for jump in model.jumps if jump.sites and places.keys() >= set(jump.sites))
     reduced = derived(
         model,
         dims=dims,
         hamiltonian=_moved(model.hamiltonian, places, dims),
-        jumps=tuple(_moved(j, places, dims) for j in model.jumps if places.keys() & j.sites),
+        jumps=tuple(_moved(jump, places, dims) for jump in jumps),
         observables={name: _moved(o, places, dims) for name, o in model.observables.items()},
         states=states,
     )
     copies = model.levels // reduced.levels
     inject = partial(_injected, kept, model.dims, copies)
-    found = f"the observables never reach {counted(len(model.dims) - len(kept), 'site')}"
-    return Step(SPECTATORS, "observables", found, reduced, [{0: copies}], reduce, inject)
+    return Step(origin, "observables", found, reduced, [{0: copies}], reduce, inject)
 
 
 def _has_several_sites(model: Model) -> bool:

@@ -1,0 +1,1 @@
+"""Passes that change the values a little. Each offers steps from coarse to fine."""
