@@ -1,147 +1,38 @@
 """Classical simulation of a model, full or reduced."""
 
-import csv
-import io
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
+from contextlib import suppress
 
 import numpy as np
-from scipy.special import entr
 
 from .. import limits
 from ..arrays import Array
-from ..errors import InputError, LimitError, suggestion
-from ..files import MARK, as_text_cell, check_replaceable, starts_with, write_atomically
-from ..model.model import Model, checked_times
-from ..model.outputs import assemble, subsystem_state
+from ..errors import InputError, LimitError, warn
+from ..model.model import Model, checked_times, derived
+from ..model.validity import warn_beyond
 from ..progress import announce
 from ..text import counted
 from ..threads import THREADED_LEVELS, one_thread
+from .cutoffs import times_between, top_level_watch, warn_of_cutoff
 from .liouvillian import Liouvillian
 from .network.solver import scales, solve
-from .offsets import split_dominant, without_offsets
-from .solver import TOO_LARGE, expectations, trajectory
-
-Values = dict[str, dict[str, Array]]
-"""One number for each time, by state and then by observable."""
+from .offsets import without_offsets
+from .series import Series as Series
+from .series import Trajectories as Trajectories
+from .series import Values as Values
+from .solver import TOO_LARGE, expectations
 
 _NETWORK_AIM = 5e-4
 """The uncertainty that `simulate` aims at on the tensor network, beside each observable's size."""
 _NOTICEABLE = 1e-6
 """An estimated error above this is told to the user."""
-_COLUMNS = f"time,state,observable,value,{MARK}_format"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Series:
-    """Expectation values over time, from a classical solver or from circuits.
-
-    Attributes:
-        times: The times, in the order in which they were asked for.
-        expectations: `expectations[state][observable]` has one value for each time.
-        uncertainty: How far any value may be off because its computation was truncated. It is 0
-            where nothing was.
-    """
-
-    times: Array
-    expectations: Values
-    uncertainty: float = field(default=0.0, kw_only=True)
-
-    def output(self, state: str, name: str) -> Array:
-        """The output `name` for the initial `state`, as one array whose first axis is time.
-
-        An output is a `subsystem`, `probabilities`, `complex_valued` or a list of observables.
-        """
-        return assemble(self._values(state), name)
-
-    def entropy(self, state: str, subsystem: str) -> Array:
-        """−tr(ρ ln ρ) at each time, from the initial `state`, of the output named `subsystem`."""
-        weights = np.linalg.eigvalsh(subsystem_state(self._values(state), subsystem))
-        return np.asarray(entr(weights.clip(0)).sum(axis=1))
-
-    def purity(self, state: str, subsystem: str) -> Array:
-        """tr(ρ²) at each time, from the initial `state`, of the output named `subsystem`."""
-        matrices = subsystem_state(self._values(state), subsystem)
-        return np.asarray((np.abs(matrices) ** 2).sum(axis=(1, 2)))
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a CSV file at `path`, with one row for each time, state and observable."""
-        check_replaceable(Path(path), lambda file: starts_with(file, _COLUMNS))
-        text = io.StringIO()
-        # Left to itself, the writer quotes no line break but the one that ends its rows.
-        plain = all("".join([s, *names]).isprintable() for s, names in self.expectations.items())
-        writer = csv.writer(
-            text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
-        )
-        writer.writerows(
-            (time, as_text_cell(state), as_text_cell(name), value, 1)
-            for state, series in self.expectations.items()
-            for name, values in series.items()
-            for time, value in zip(self.times.tolist(), values.tolist(), strict=True)
-        )
-        write_atomically(Path(path), f"{_COLUMNS}\n{text.getvalue()}")
-
-    def __repr__(self) -> str:
-        names = next(iter(self.expectations.values()), {})
-        return (
-            f"<{type(self).__name__}: {counted(len(self.expectations), 'state')}, "
-            f"{counted(len(names), 'observable')}, {counted(len(self.times), 'time')}>"
-        )
-
-    def _values(self, state: str) -> dict[str, Array]:
-        if state not in self.expectations:
-            raise InputError(f"there is no state '{state}'. {suggestion(state, self.expectations)}")
-        return self.expectations[state]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Trajectories(Series):
-    """The classical solution of a model.
-
-    Attributes:
-        model: The model that was solved.
-    """
-
-    model: Model
-
-    def density_matrices(self, state: str) -> Array:
-        """ρ(t) of the simulated model from the initial `state`, with time as the first axis.
-
-        For a reduced model this is the reduced state, whose entropy and purity are not those of
-        the full state. `Reduction.full_state` rebuilds that, where it can be done.
-        """
-        limits.SPARSE_ENTRIES.check(self.model.levels**2, TOO_LARGE)
-        limits.SPARSE_ENTRIES.check(self.model.levels**2 * len(self.times), "Ask for fewer times.")
-        generator, rows = self._coordinates(state)
-        return np.array([generator.entries.matrix(row) for row in rows])
-
-    def block_shares(self, state: str, observable: str | None = None) -> Array:
-        """What each of `model.blocks` adds to an expectation value, by time and block.
-
-        Args:
-            state: The name of an initial state.
-            observable: The name of an observable. With none, the weight of each block is given.
-        """
-        known = self.model.observables
-        if observable is not None and observable not in known:
-            raise InputError(f"no observable is '{observable}'. {suggestion(observable, known)}")
-        generator, rows = self._coordinates(state)
-        entries = generator.entries
-        weights = np.add.reduceat(rows * np.equal(*entries.places), entries.offsets[:-1], axis=1)
-        if observable is None:
-            return weights
-        offset, rest = split_dominant(known[observable])
-        values = rows * entries.rows([rest.sparse()]).toarray()
-        return np.add.reduceat(values, entries.offsets[:-1], axis=1) + offset.real * weights
-
-    def _coordinates(self, state: str) -> tuple[Liouvillian, Array]:
-        self._values(state)
-        generator = Liouvillian.of(self.model)
-        distinct, order = np.unique(self.times, return_inverse=True)
-        return generator, trajectory(generator, self.model.states[state].sparse(), distinct)[order]
+_TOP_WEIGHT = 0.01
+"""A mode with more weight on its top level is told to the user. It is the default `error`."""
+_NETWORK_LOOKS = 11
+"""Each watched time costs the tensor network a step, so it watches fewer."""
+_WATCH_WORK = 0.1
+"""The share of the tensor network's limit on work that watching the top levels may take."""
 
 
 def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories:
@@ -149,6 +40,10 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
 
     The solution is exact but for rounding wherever the density matrix fits. A larger model with
     local terms is solved by a tensor network, and the result's `uncertainty` says how well.
+
+    It warns if one of `model.modes` puts a weight above 0.01 on its top level where a term would
+    raise it further, and if an approximate model is used beyond its `validity`. The error of such
+    a model is not part of `uncertainty`.
 
     Args:
         model: The model. It is not reduced first: pass `reduce(model).model` for that.
@@ -167,14 +62,49 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     """
     require_outputs(model)
     times = checked_times(times, model.times)
+    warn_beyond(model, times)
+    watch = None
+    with suppress(LimitError):
+        if watch := top_level_watch(model):
+            both = on_matrices(_beside(model, watch), times_between(times))
+            found, watched = _apart(both, model, watch, times)
+            warn_of_cutoff(watched, _TOP_WEIGHT)
+            return found
     try:
-        return on_matrices(model, times)
+        found = on_matrices(model, times)
     except LimitError as too_large:
         try:
-            return on_network(model, times, _NETWORK_AIM * scales(model))
+            found = on_network(model, times, _NETWORK_AIM * scales(model))
         except LimitError as refusal:
             also = f" Also, {refusal}" if len(model.dims) > 1 else ""
             raise LimitError(f"{too_large}{also}") from None
+    if watch:
+        _watch_on_network(watch, times)
+    return found
+
+
+def _beside(model: Model, watch: Model) -> Model:
+    """The model with the watch's observables after its own, so that one solution gives both."""
+    observables = [*model.observables.values(), *watch.observables.values()]
+    return derived(model, observables={str(k): value for k, value in enumerate(observables)})
+
+
+def _apart(both: Series, model: Model, watch: Model, times: Array) -> tuple[Trajectories, Series]:
+    values = np.array([list(series.values()) for series in both.expectations.values()])
+    own, watched = np.split(values, [len(model.observables)], axis=1)
+    asked = named_values(model, own[:, :, np.searchsorted(both.times, times)])
+    return Trajectories(times, asked, model), Series(both.times, named_values(watch, watched))
+
+
+def _watch_on_network(watch: Model, times: Array) -> None:
+    try:
+        looks = times_between(times.max(keepdims=True), _NETWORK_LOOKS)
+        warn_of_cutoff(on_network(watch, looks, _TOP_WEIGHT / 2, _WATCH_WORK), _TOP_WEIGHT)
+    except LimitError:
+        warn(
+            "the model is too large to check the cutoffs of its modes. Give them more levels and "
+            "compare, or turn the check off with modes=[]."
+        )
 
 
 def is_small(model: Model) -> bool:

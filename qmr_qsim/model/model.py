@@ -25,6 +25,7 @@ from .interop.qutip import QutipModel, to_qutip
 from .interop.struqture import read_struqture
 from .interop.superoperators import checked_superoperator, lindblad_form
 from .io import saving
+from .modes import checked_modes, ladder_sites, written_modes
 from .operators.hermitian import hermitian
 from .operators.local import Local, describe
 from .operators.symbolic import Operator
@@ -33,7 +34,7 @@ from .outputs import Output
 from .rounding import SINGLE
 from .states.parts import InitialState
 from .states.placement import place
-from .validity import Validity
+from .validity import Validity, edited, seal
 
 _NO_HAMILTONIAN = (
     "it is not Hermitian. Add each coupling's adjoint: A + dag(A). For an effective Hamiltonian "
@@ -57,6 +58,9 @@ class Model:
             them. Failing that, a bare matrix is one site, and X, Y or Z marks a qubit.
         times: The default for every function that takes times.
         title: A name for the model in reports and plots.
+        modes: The sites that are oscillators with a cutoff, which get a warning if it is too
+            small. By default they are those on which H or a jump has `create` or `destroy`.
+            Leave out a site that is meant to have just its levels, such as a transmon qutrit.
 
     Attributes:
         observables: The Hermitian observables by name. Each has `matrix()` and `sparse()`.
@@ -66,6 +70,10 @@ class Model:
         title: The title that was given.
         leak: For a reduced model, an estimate of the rate at which rounding can move its
             expectation values away from those of the full model. Otherwise 0.
+        validity: None, unless the model is an approximate reduction. Then each expectation value
+            is within `validity.error` of the original's, from the states named in
+            `validity.states` and up to `validity.last_time`. Each of `validity.items` is one part
+            of that error, with its `source`, `error` and `basis`. Use beyond these limits warns.
 
     Raises:
         InputError: An argument is wrong, such as a Hamiltonian that is not Hermitian.
@@ -78,6 +86,8 @@ class Model:
 
     validity: Validity | None = None
     leak: float = 0.0
+    _made_for: dict[str, Any] | None = None
+    _modes_chosen = False
 
     def __init__(
         self,
@@ -89,6 +99,7 @@ class Model:
         *,
         times: Iterable[float] | None = None,
         title: str = "",
+        modes: Sequence[int] | None = None,
     ) -> None:
         given = Given(hamiltonian, jumps, observables, states)
         self.dims: tuple[int, ...] = checked_dims(given.dims() if dims is None else dims)
@@ -101,6 +112,11 @@ class Model:
         with located("hamiltonian"):
             coherent = hermitian(given.hamiltonian, self.dims, _NO_HAMILTONIAN)
         self.generator = Generator.of(coherent, self._bound_jumps(given.jumps))
+        if modes is None:
+            written = written_modes([given.hamiltonian, *given.jumps.values()], self.dims)
+            self._modes = tuple(sorted(written | ladder_sites([self.hamiltonian, *self.jumps])))
+        else:
+            self.modes = modes
         self.observables: dict[str, Terms] = dict(self._bound_observables(given.observables))
         self.states: dict[str, InitialState] = {}
         for name, state in given.states.items():
@@ -228,6 +244,15 @@ class Model:
         self.generator = Generator(self.generator.hamiltonian, jumps)
 
     @property
+    def modes(self) -> Sequence[int]:
+        """The sites of three or more levels that are oscillators with a cutoff. It can be set."""
+        return self._modes
+
+    @modes.setter
+    def modes(self, sites: Sequence[int]) -> None:
+        self._modes, self._modes_chosen = checked_modes(sites, self.dims), True
+
+    @property
     def levels(self) -> int:
         """The dimension of the Hilbert space."""
         return prod(self.dims)
@@ -241,9 +266,13 @@ class Model:
         shape = counted(len(self.dims), "site")
         if len(self.blocks) > 1:
             shape = counted(len(self.blocks), "block")
+        limit = ""
+        if self.validity is not None:
+            error, last = self.validity.error, self.validity.last_time
+            limit = f"; approximate, within {error:.2g} up to time {last:g}"
         return (
             f"<Model: {shape}, {counted(self.levels, 'level')}, {counted(len(self.jumps), 'jump')}"
-            f"; observables {_few(self.observables)}; states {_few(self.states)}>"
+            f"; observables {_few(self.observables)}; states {_few(self.states)}{limit}>"
         )
 
     def _bound_jumps(self, jumps: dict[str, Operator]) -> Iterator[Terms]:
@@ -287,12 +316,20 @@ def checked_times(times: Any, default: Array | None = None) -> Array:
 
 
 def derived(model: Model, *, blocks: Sequence[int] | None = None, **fields: Any) -> Model:
-    """A copy of the model with other fields. They are not checked."""
+    """A copy of the model with other fields. They are not checked.
+
+    New `dims` mean new sites, none of which is a mode. A new `validity` holds for the copy as it
+    stands, and an inherited one for the parts that the user had not edited.
+    """
     result = copy(model)
+    if "dims" in fields:
+        result._modes = ()
     for name, value in fields.items():
         setattr(result, name, value)
     if blocks is not None or "dims" in fields:
         result._blocks = None if blocks is None else tuple(map(int, blocks))
+    if result.validity is not None:
+        seal(result, apart_from=() if "validity" in fields else edited(model))
     return result
 
 

@@ -17,6 +17,7 @@ from ...dynamics.simulation import Series, require_model, warn_of_drift
 from ...errors import AccuracyError, InputError, LimitError
 from ...model.model import Model, checked_times, derived
 from ...model.operators.terms import bind
+from ...model.validity import Validity, warn_beyond, warn_past
 from ...progress import announce
 from ...reduction.driver import reduce
 from ...reduction.step import LEAK
@@ -52,6 +53,7 @@ class LinearModel:
     proved: bool
     _times: Array | None = None
     _leak: float = 0.0
+    _validity: Validity | None = None
 
     @property
     def dimension(self) -> int:
@@ -73,6 +75,7 @@ class LinearModel:
             )
         times = checked_times(times, self._times)
         distinct, order = np.unique(times, return_inverse=True)
+        warn_past(self._validity, distinct[-1])
         warn_of_drift(self._leak, distinct[-1])
         values = outputs(self.F, self.C, np.array(list(self.x0.values())), distinct)[:, :, order]
         named = (dict(zip(self.observables, rows, strict=True)) for rows in values)
@@ -106,6 +109,7 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
     <LinearModel: dimension 65 (proved minimal), 7 observables, 1 state>
     """
     require_model(model)
+    warn_beyond(model, [])
     if by == "both" and bool(model.states) != bool(model.observables):
         by = "observables" if model.observables else "states"
     model, offsets = without_offsets(model)
@@ -129,7 +133,8 @@ def _linear_model(model: Model, by: str) -> LinearModel:
             leak = system.model.leak + (escape + float(np.finfo(float).eps)) * system.norm
             x0 = dict(zip(model.states, system.rows("states") @ basis.T, strict=True))
             readout, names = system.rows("observables") @ basis.T, tuple(model.observables)
-            return LinearModel(matrix, readout, x0, names, len(basis) == bound, model.times, leak)
+            proved, validity = len(basis) == bound, model.validity
+            return LinearModel(matrix, readout, x0, names, proved, model.times, leak, validity)
     raise AccuracyError(
         f"no linear model reproduced the outputs to {ACCURACY:.0e}. "
         "Use the quantum model from reduce(...) instead."

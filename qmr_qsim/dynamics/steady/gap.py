@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from ...arrays import groups
 from ...errors import AccuracyError
 from ...model.model import Model
+from ...model.validity import warn_beyond
 from ..offsets import without_offsets
 from ..simulation import require_model
 from .conservation import UNPROVED, closed_classes, count_classes, is_conserved
@@ -40,6 +41,7 @@ def spectral_gap(model: Model) -> float:
         0.5
     """
     require_model(model)
+    warn_beyond(model, [inf])
     model, _ = without_offsets(model)
     generator, resolution = prepared(model)
     if not generator.jumps:

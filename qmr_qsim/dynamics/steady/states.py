@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from ...algebra.wedderburn import runs
 from ...arrays import Array, Sparse, adjoint, csr, dense, groups
 from ...errors import AccuracyError, InputError, LimitError
 from ...model.model import Model
+from ...model.validity import warn_beyond
 from ...text import counted
 from ..liouvillian import Liouvillian
 from ..offsets import without_offsets
@@ -88,6 +90,7 @@ def steady_states(model: Model) -> SteadyStates:
         0.6
     """
     require_model(model)
+    warn_beyond(model, [inf])
     model, offsets = without_offsets(model)
     generator, resolution = prepared(model)
     entries = generator.entries

@@ -17,12 +17,15 @@ from ..interop.struqture import parse_struqture
 from ..model import Model
 from ..operators.local import describe
 from ..operators.symbolic import as_operator
+from ..validity import by_place, seal
 from .expressions import evaluate
 from .reading import ArrayFiles, beside, parse_toml, plain, read_text
+from .validity import digests, read_validity
 from .vocabulary import vocabulary
 from .work import WorkMeter
 
-FORMAT = 1
+FORMAT = 2
+"""The latest format. It adds the key `modes` and the table [validity] to format 1."""
 
 
 class _Table(BaseModel):
@@ -34,6 +37,7 @@ class _System(_Table):
     hamiltonian: Any = 0
     jumps: Any = []
     blocks: Any = None
+    modes: Any = None
     struqture: str | None = None
 
 
@@ -50,6 +54,7 @@ class _File(_Table):
     observables: dict[str, Any] = {}
     states: dict[str, Any] = {}
     run: _Run = _Run()
+    validity: dict[str, Any] | None = None
 
 
 def load(path: str | PathLike[str], /, **parameters: Any) -> Model:
@@ -102,10 +107,19 @@ def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model
     states = {n: scope.value(f"states.{n}", v) for n, v in file.states.items()}
     times = None if file.run.times is None else scope.value("times", file.run.times)
     model = Model(hamiltonian, jumps, observables, states, dims, times=times, title=file.title)
-    if file.system.blocks is None:
-        return model
-    with located("blocks"):
-        return with_blocks(model, scope.value("blocks", file.system.blocks))
+    if file.system.modes is not None:
+        model.modes = scope.value("modes", file.system.modes)
+    if file.system.blocks is not None:
+        with located("blocks"):
+            model = with_blocks(model, scope.value("blocks", file.system.blocks))
+    if file.validity is not None:
+        model.validity, sealed = read_validity(file.validity)
+        system = [file.system.dims, file.system.hamiltonian, file.system.jumps]
+        found = digests([*system, file.system.struqture], file.observables, file.states)
+        kept = {place for place, digest in found.items() if digest in sealed}
+        # An edited entry may stand for several observables, so go by the model's own names.
+        seal(model, apart_from=by_place(None, model.observables, model.states).keys() - kept)
+    return model
 
 
 def parse_value(text: str) -> Any:
@@ -172,12 +186,18 @@ def _changed(parameters: dict[str, Any], changes: Mapping[str, Any]) -> dict[str
 def checked_tables(tables: dict[str, Any]) -> _File:
     """The tables of a model file, once its format, keys and kinds of value are seen to be right."""
     version = tables.get("format", FORMAT)
-    if isinstance(version, int) and version != FORMAT:
-        raise InputError(f"format: this qmr_qsim reads format {FORMAT}, not {version}. Upgrade it.")
+    if isinstance(version, int) and not 1 <= version <= FORMAT:
+        raise InputError(
+            f"format: this qmr_qsim reads formats 1 to {FORMAT}, not {version}. Upgrade it."
+        )
     try:
-        return _File.model_validate(tables)
+        file = _File.model_validate(tables)
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    else:
+        if version == 1 and (file.system.modes is not None or file.validity is not None):
+            raise InputError("format: format 1 has no modes and no [validity]. Write format = 2.")
+        return file
     *table, key = map(str, error["loc"])
     place = ".".join([*table, key])
     if error["type"] == "missing":

@@ -4,7 +4,7 @@ import hashlib
 import io
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from math import prod
 from pathlib import Path
@@ -17,25 +17,29 @@ from ... import limits
 from ...arrays import Array, Matrix, csr, identity, largest
 from ...errors import InputError
 from ...files import MARK, check_replaceable, starts_with, write_atomically
+from ..modes import ladder_sites
 from ..operators.local import Local, normalised, symbol_matrix
 from ..operators.terms import Terms
 from ..states.parts import Density, Dicke, Gibbs, InitialState, Part
+from ..validity import Limited, Validity, edited
 from .reading import SPARSE_FIELDS
+from .validity import digests
 
 _HEADER = f"# Written by {MARK}. Saving here again replaces this file, unless you delete this line."
 _WRITTEN_KETS = 32
 """A pure state with more amplitudes goes to the array file, where its sites allow."""
 
 
-class Savable(Protocol):
+class Savable(Limited, Protocol):
     """The parts of a `Model` that its file holds."""
 
     title: str
     dims: tuple[int, ...]
     times: Array | None
-    observables: dict[str, Terms]
-    states: dict[str, InitialState]
+    _modes_chosen: bool
 
+    @property
+    def modes(self) -> Sequence[int]: ...
     @property
     def hamiltonian(self) -> Terms: ...
     @property
@@ -78,20 +82,29 @@ class _Writer:
         self.stored = cache(lambda local: self.reference(local.matrix))
 
     def model(self, model: Savable) -> str:
-        lines = [_HEADER, "format = 1", f"title = {_quoted(model.title)}", "", "[system]"]
-        lines.append(f"dims = {list(map(int, model.dims))}")
+        dims, hamiltonian = list(map(int, model.dims)), self.operator(model.hamiltonian)
+        jumps = [self.operator(jump) for jump in model.jumps]
+        observables = {name: self.operator(value) for name, value in model.observables.items()}
+        states = {name: self.state(value) for name, value in model.states.items()}
+        lists_modes = _must_list_modes(model)
+        version = 2 if lists_modes or model.validity else 1
+        lines = [_HEADER, f"format = {version}", f"title = {_quoted(model.title)}", "", "[system]"]
+        lines.append(f"dims = {dims}")
+        if lists_modes:
+            lines.append(f"modes = {list(model.modes)}")
         if len(model.blocks) > 1:
             lines.append(f"blocks = {list(model.blocks)}")
-        lines.append(f"hamiltonian = {_literal(self.operator(model.hamiltonian))}")
-        lines += ["jumps = [", *(f"  {_literal(self.operator(j))}," for j in model.jumps), "]"]
-        lines += ["", "[observables]"]
-        for name, observable in model.observables.items():
-            lines.append(f"{_quoted(name)} = {_literal(self.operator(observable))}")
-        lines += ["", "[states]"]
-        for name, state in model.states.items():
-            lines.append(f"{_quoted(name)} = {_literal(self.state(state))}")
+        lines.append(f"hamiltonian = {_literal(hamiltonian)}")
+        lines += ["jumps = [", *(f"  {_literal(jump)}," for jump in jumps), "]"]
+        for table, entries in (("[observables]", observables), ("[states]", states)):
+            lines += ["", table, *(f"{_quoted(n)} = {_literal(e)}" for n, e in entries.items())]
         if model.times is not None:
             lines += ["", "[run]", f"times = {model.times.tolist()}"]
+        if model.validity is not None:
+            found = digests([dims, hamiltonian, jumps, None], observables, states)
+            for place in edited(model):
+                del found[place]
+            lines += _validity(model.validity, found.values())
         return "\n".join([*lines, ""])
 
     def operator(self, operator: Terms) -> str:
@@ -152,6 +165,22 @@ class _Writer:
         key = digest.hexdigest()[:16]
         self.arrays |= {key + ending: array for ending, array in fields.items()}
         return f'"{self.file}:{key}"'
+
+
+def _must_list_modes(model: Savable) -> bool:
+    """Whether the matrices alone would hide a mode, or show one that was left out on purpose."""
+    shown, modes = ladder_sites([model.hamiltonian, *model.jumps]), set(model.modes)
+    return modes != shown if model._modes_chosen or model.validity else not modes <= shown
+
+
+def _validity(validity: Validity, sealed: Iterable[str]) -> list[str]:
+    lines = ["", "[validity]", f"last_time = {float(validity.last_time)!r}"]
+    lines += [f"states = [{', '.join(map(_quoted, validity.states))}]", "items = ["]
+    for item in validity.items:
+        error = "" if item.error is None else f"error = {float(item.error)!r}, "
+        source, basis = _quoted(item.source), _quoted(item.basis)
+        lines.append(f"  {{source = {source}, {error}basis = {basis}}},")
+    return [*lines, "]", f"digests = [{', '.join(map(_quoted, sealed))}]"]
 
 
 def _qubit_name(local: Local) -> tuple[complex, str]:

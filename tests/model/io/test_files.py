@@ -153,7 +153,7 @@ def test_parameters_are_replaced_before_later_ones_are_computed(load):
         ("jumps =", "jump =", "system.jump: unknown key. Did you mean 'jumps'"),
         ("[states]", "[state]", "Did you mean 'states'"),
         ("title", "times = [0]\ntitle", r"belongs under \[run\]"),
-        ("title", "format = 2\ntitle", "reads format 1, not 2"),
+        ("title", "format = 3\ntitle", "reads formats 1 to 2, not 3"),
         ('dims = "[2] * N"', "", "system.dims: it is missing"),
         ("mu * A", "1j * A", "hamiltonian: it is not Hermitian"),
     ],
