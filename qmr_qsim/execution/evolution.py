@@ -26,6 +26,7 @@ from ..progress import announce
 from ..synthesis import Loop
 from ..synthesis.circuits.records import States, Walker, is_plain
 from ..threads import one_thread
+from .channels import narrowed
 from .operations import (
     Op,
     gate_count,
@@ -43,6 +44,8 @@ _THREADED_ENTRIES = 2**20
 _FUSED_ENTRIES = 2**14
 _FUSION = PassManager([Collect2qBlocks(), ConsolidateBlocks(force_consolidate=True)])
 """Multiplies the gates on each pair of qubits together, which saves passes over a large state."""
+_NARROWED_ENTRIES = 2**18
+"""From this size, leaving the ancillas out of a density matrix saves more than it costs."""
 _IMPOSSIBLE = 1e-18
 _POWERED_QUBITS = {"statevector": 8, "density_matrix": 4}
 
@@ -146,11 +149,19 @@ class Evolution(Walker):
         return isinstance(op, Loop) and small and op.times > 8
 
     def _stepped(self, states: States, ops: Sequence[Op], rounds: int) -> States:
+        is_large = self.method == "density_matrix" and self.entries >= _NARROWED_ENTRIES
+        if self.noiseless and is_large and (small := narrowed(ops, states.values(), self.width)):
+            states = {r: small.restricted(s) for r, s in states.items()}
+            states = self._rounds(states, small.circuit, rounds)
+            return {r: small.widened(s, self.width) for r, s in states.items()}
         body = self._circuit(ops)
         if self.noiseless and self.entries >= _FUSED_ENTRIES:
             body = _FUSION.run(body)
-        while rounds and ops:
-            now = min(rounds, max(1, _CHUNK // len(ops)))
+        return self._rounds(states, body, rounds)
+
+    def _rounds(self, states: States, body: QuantumCircuit, rounds: int) -> States:
+        while rounds and body.data:
+            now = min(rounds, max(1, _CHUNK // len(body.data)))
             states, rounds = (
                 {r: self._evolved(s, body, now) for r, s in states.items()},
                 rounds - now,
@@ -158,7 +169,7 @@ class Evolution(Walker):
         return states
 
     def _evolved(self, state: Array, body: QuantumCircuit, rounds: int) -> Array:
-        circuit = QuantumCircuit(self.width)
+        circuit = QuantumCircuit(body.num_qubits)
         if state.ndim == 1:
             size = np.linalg.norm(state)
             circuit.set_statevector(state / size)

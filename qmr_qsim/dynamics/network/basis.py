@@ -39,7 +39,7 @@ def traces(matrix: Array, dims: Sequence[int]) -> Array:
 def transfer_matrix(superoperator: Array, dims: tuple[int, ...]) -> Array:
     """A map on density matrices with their rows stacked, as it acts on a state's coordinates."""
     rows = _product_basis(dims)
-    return np.ascontiguousarray((rows.conj() @ superoperator @ rows.T).real) / prod(dims)
+    return np.ascontiguousarray((rows.conj() @ superoperator @ rows.T).real / prod(dims))
 
 
 @cache
