@@ -22,8 +22,8 @@ from .model.states.symbolic import dicke, ket, mixed, mixture, tensor, thermal
 from .pipeline.report import Report
 from .pipeline.running import run
 from .pipeline.validation import validate
-from .reduction.driver import reduce
 from .reduction.result import Reduction
+from .reduction.verb import reduce
 from .study.result import Study
 from .study.running import resources
 

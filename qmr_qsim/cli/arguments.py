@@ -62,6 +62,9 @@ def _settings(
         Option(metavar="NAME", help="A device: generic, or a snapshot such as fake_torino."),
     ] = None,
     seed: Seed = 0,
+    approximate: Annotated[
+        bool, Option(help="Allow a smaller model that spends a part of --error.")
+    ] = True,
 ) -> None:
     """The flags of every verb that compiles. Each has the name of its Python keyword."""
 

@@ -36,6 +36,7 @@ def run(
         "uncertainty": report.uncertainty,
         **({"device_error": report.device_error} if settings["backend"] else {}),
         "variant": report.variant,
+        "approximate": report.approximation is not None,
         "blocks": report.reduction and report.reduction.blocks,
         **_figures(report.program),
         "depth": report.program.depth,
@@ -81,6 +82,7 @@ def compile(
     program, notes = chosen.program, [chosen.reason, *chosen.program.notes]
     manifest = out and str(program.export(out, format))
     data = {**_figures(program), "depth": program.depth, "variant": chosen.variant}
+    data["approximate"] = chosen.approximation is not None
     table = cost_table({"reduced" if chosen.variant == "reduced" else "unreduced": program})
     ending = f"Wrote {manifest} and its circuits." if out else "Give --out DIR to write them."
     text = "\n".join([table, "", *notes, f"The depth is {program.depth:,}. {ending}"])

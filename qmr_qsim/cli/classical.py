@@ -27,10 +27,13 @@ def reduce(
     seed: arg.Seed = 0,
     as_json: arg.Json = False,
     plot: arg.Plot = None,
+    error: Annotated[
+        float | None, Option(help="Also approximate, by up to this much until the last time.")
+    ] = None,
 ) -> None:
     """Find the smallest model with the same expectation values."""
     from ..model.model import derived
-    from ..reduction import driver as loop
+    from ..reduction import verb
     from ..reduction.result import block_summary
     from ..text import counted, figure
 
@@ -38,8 +41,8 @@ def reduce(
     model = arg.read_model(file, changes)
     if times is not None:
         model = derived(model, times=arg.read_times(times, model))
-    reduction = loop.reduce(model, by, seed=seed)
-    keys = "blocks algebra_dimension multiplicities minimal leak passes"
+    reduction = verb.reduce(model, by, seed=seed, error=error)
+    keys = "blocks algebra_dimension multiplicities minimal leak passes error_budget"
     data: dict[str, Any] = {key: getattr(reduction, key) for key in keys.split()}
     levels, blocks = counted(model.levels, "level"), block_summary(reduction.blocks)
     lines = [printable(model.title), f"{levels} reduce to blocks {blocks}"]
@@ -52,7 +55,14 @@ def reduce(
         lines.append(
             f"Leak: {reduction.leak:.1g}, so an error of about {drift:.1g} at the last time"
         )
-    lines += [f"It is exact, but may be larger than minimal ({why})." for why in reduction.doubts]
+    if (validity := reduction.model.validity) and reduction.error_budget:
+        bases = " and ".join(sorted({item.basis for item in validity.items}))
+        lines.append(
+            f"It is approximate: within {validity.error:.2g} ({bases}) for these states and "
+            f"observables, up to the time {validity.last_time:g}."
+        )
+    else:
+        lines += [f"It is exact, but may be larger than minimal ({d})." for d in reduction.doubts]
     if linear:
         from ..analysis.linear.model import linear_model
 
@@ -93,8 +103,10 @@ def simulate(
     from .. import limits
     from ..dynamics import simulation
     from ..dynamics.network.solver import is_chain
+    from ..model.model import derived
     from ..model.norms import norm_bound
-    from ..reduction import driver as loop
+    from ..reduction import verb
+    from ..reduction.cautions import warn_of_limits
 
     arg.check_plot(plot)
     model = arg.read_model(file, changes)
@@ -102,10 +114,12 @@ def simulate(
     moments = arg.read_times(times, model)
     solved = model
     with suppress(LimitError):
-        solved = loop.reduce(model, by, seed=seed).model if reduced else model
+        solved = verb.reduce(model, by, seed=seed).model if reduced else model
     # Blocks that are still large have lost the local terms that the tensor network needs.
     if not limits.SOLVER_ENTRIES.allows(sum(size**2 for size in solved.blocks)) and is_chain(model):
         solved = solved if len(solved.dims) > 1 or not solved.jumps else model
+    if model.modes and not solved.modes:
+        warn_of_limits(derived(model, validity=None), moments, simulation.TOP_WEIGHT)
     result = simulation.simulate(solved, moments)
     if out:
         result.save(out)

@@ -2,8 +2,8 @@
 
 The user allows one absolute error in each expectation value. Every stage that approximates is
 handed the budget, takes its part, and hands on the budget with that part listed. The order is:
-rounding in the reduction, light parts of the initial states, and last the Kraus rank or the
-Trotter steps, which may take all that is left.
+approximate reductions, rounding in the reduction, light parts of the initial states, and last the
+Kraus rank or the Trotter steps, which may take all that is left.
 """
 
 from __future__ import annotations
@@ -12,11 +12,13 @@ from dataclasses import dataclass, replace
 
 from ..model.validity import Spent
 
+APPROXIMATION_SHARES = (0.9, 0.4, 0.1)
+"""The divisions that the search tries: the shares of the error that a smaller model may take."""
 _SPENDABLE = 0.995
 """The rest of the error covers rounding in the gates."""
 _DROPPED = 0.2
 """The share of what is left that may go to leaving out light parts of the initial states."""
-_RESERVED = 0.1
+_RESERVED = 0.02
 """If rounding alone takes the whole error, circuits still get this share, and a note says so."""
 _UNLISTED = 1e-6
 """Rounding below this share of the error is not worth a line."""

@@ -1,9 +1,9 @@
 """Compile a model by whichever method gives the cheapest program."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from .. import limits
 from ..arrays import Array
@@ -12,13 +12,15 @@ from ..dynamics.simulation import require_outputs
 from ..errors import InputError, LimitError
 from ..model.model import Model, checked_times
 from ..model.norms import span
+from ..reduction.cautions import warn_of_limits
+from ..reduction.reference import Reference
+from ..reduction.result import Reduction
 from ..threads import one_thread
 from .budget import ErrorBudget
 from .exact.method import exact_candidate
 from .options import Options
 from .problem import Problem
 from .program.program import Program
-from .reference import Reference
 from .remarks import remarks
 from .search import Candidate, Floor, Objective, Outcome, fewest_gates, search
 from .trotter.steps import trotter_candidate
@@ -31,6 +33,10 @@ _CHAIN = (
 )
 _SMALLEST_ERROR = 1e-10
 """Beside observables of size 1, rounding would be a part of anything smaller."""
+_WORTH_APPROXIMATING = Floor(4)
+"""A program with fewer gates is left exact."""
+_USUAL_APPROXIMATION = 60
+"""In gates. Programs that promise to be cheaper are built before approximations are sought."""
 _DEARER_STEP = 3
 """No formula whose steps cost this many times the cheapest wins by needing fewer of them."""
 
@@ -82,17 +88,22 @@ def compile(
     options = Options.of(locals())
     require_outputs(model)
     times = checked_times(times, model.times)
+    warn_of_limits(model, times, error)
     compilation = Compilation(model, times, options, Reference(model, times, error))
     return compilation.cheapest([Variant(model)]).program
 
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """One of several models with the same expectation values, any of which may be compiled."""
+    """One of several models that may be compiled. Their values agree within the error."""
 
     model: Model
     name: str = ""
     notes: tuple[str, ...] = ()
+    approximation: Reduction | None = None
+    """The approximate reduction that it is a stage of."""
+    reference: Reference | None = None
+    """Its own, if the compilation's cannot check that approximation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +122,11 @@ class Compilation:
     options: Options
     reference: Reference
     objective: Objective = fewest_gates
+    approximate: Callable[[], Sequence[Variant]] | None = None
+    """Finds more variants. That takes work, so it is called only if they might win."""
+
+    def can_approximate(self) -> bool:
+        return bool(self.approximate and not self.options.steps and self.approximate())
 
     @one_thread()
     def cheapest(self, variants: Sequence[Variant], *, hurried: bool = False) -> Choice:
@@ -153,17 +169,26 @@ class Compilation:
     def _candidates(
         self, variants: Sequence[Variant], probe: int | None = None
     ) -> dict[tuple[Variant, str], Candidate]:
-        found = {}
-        for variant in variants:
-            model, offsets = without_offsets(variant.model)
-            leak = model.leak and model.leak * self.times.max() * span(model)
-            budget = ErrorBudget(self.options.error).after_rounding(
-                "rounding in the reduction", leak
+        found = {c.key: c for variant in variants for c in self._methods(variant, probe)}
+        # Fixed steps leave the error unknown, so there is no telling how much of it is spare.
+        if (approximate := self.approximate) and not self.options.steps:
+            found[variants[0], "approximate"] = Candidate(
+                lambda: [c for variant in approximate() for c in self._methods(variant, probe)],
+                _WORTH_APPROXIMATING,
+                _USUAL_APPROXIMATION,
             )
-            problem = Problem(model, offsets, self.times, self.options, budget, self.reference)
-            for method, candidate in _methods(problem, probe):
-                found[variant, method] = candidate.then(partial(_finished, problem, variant))
-        return found
+        return cast(dict[tuple[Variant, str], Candidate], found)
+
+    def _methods(self, variant: Variant, probe: int | None) -> Iterator[Candidate]:
+        model, offsets = without_offsets(variant.model)
+        budget = ErrorBudget(self.options.error, model.validity.items if model.validity else ())
+        leak = model.leak and model.leak * self.times.max() * span(model)
+        budget = budget.after_rounding("rounding in the reduction", leak)
+        reference = variant.reference or self.reference
+        problem = Problem(model, offsets, self.times, self.options, budget, reference)
+        for method, candidate in _methods(problem, probe):
+            finished = candidate.then(partial(_finished, problem, variant))
+            yield replace(finished, key=(variant, method))
 
 
 def _methods(problem: Problem, probe: int | None) -> Iterator[tuple[str, Candidate]]:

@@ -28,6 +28,7 @@ class Options:
     dynamic: bool = False
     extrapolate: bool = False
     reduce: bool | None = None
+    approximate: bool = True
     by: str = "both"
     seed: int = 0
     device: Device | None = None

@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..model.model import Model
 from ..model.norms import span
+from ..reduction.reference import Reference
 from .budget import ErrorBudget
 from .options import Options
-from .reference import Reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,14 @@ class Problem:
     @cached_property
     def distinct_times(self) -> Array:
         return np.unique(self.times)
+
+    @property
+    def approximation_error(self) -> float:
+        """The error of those approximations in the model that the reference does not share."""
+        own, shared = (
+            m.validity.error if m.validity else 0 for m in (self.model, self.reference.model)
+        )
+        return own - shared
 
     @cached_property
     def span(self) -> float:

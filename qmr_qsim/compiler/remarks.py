@@ -16,9 +16,10 @@ _MOST_NAMES = 4
 def remarks(program: Program, model: Model, options: Options) -> list[str]:
     notes = [*_unused_settings(program, options), *_scales(program, model)]
     if (spent := program.expected_error or 0) > program.error:
+        largest = max(program.budget.items, key=lambda item: item.error or 0)
         notes.append(
-            f"Rounding may move values by {spent:.0e}, which is more than the error asked for: the "
-            "fastest rate is too far above 1/time. Use a rotating frame, or shorter times."
+            f"Values may be off by {spent:.2g}, which is more than the error asked for. Most of "
+            f"that comes from before the circuits: {largest.source}."
         )
     return notes
 

@@ -12,7 +12,7 @@ import heapq
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar, cast
 
 from ..errors import LimitError
 from .program.program import Program
@@ -50,6 +50,9 @@ class Candidate:
     slow: bool = False
     """Whether refining it takes so long that a hurried search should rather not."""
 
+    key: Hashable = None
+    """What the outcome lists it under, if not under the candidate that it came from."""
+
     def then(self, finish: Callable[[Program], Candidate | Program]) -> Candidate:
         """The same candidate, with `finish` applied to each program that comes of it."""
 
@@ -62,7 +65,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Outcome(Generic[Key]):
-    """What came of each of the candidates that a search began with, by its key."""
+    """What came of the candidates, by their keys."""
 
     programs: dict[Key, Program] = field(default_factory=dict)
     """The cheapest that was built, with the winner first."""
@@ -82,34 +85,37 @@ def search(
 
     Candidates that cannot come `below` a given size are left alone.
     """
-    keys, arrival = list(candidates), count()
-    queue: list[tuple[bool, float, int, int, Candidate]] = []
-    built: list[tuple[tuple[float, ...], int, int, Program]] = []
+    arrival = count()
+    queue: list[tuple[bool, float, int, int, Key, Candidate]] = []
+    built: list[tuple[tuple[float, ...], int, int, Key, Program]] = []
     outcome: Outcome[Key] = Outcome()
 
-    def keep(rank: int, found: Candidate | Program) -> None:
+    def keep(rank: int, key: Key, found: Candidate | Program) -> None:
         if isinstance(found, Candidate):
             promise = max(found.estimate, found.floor.two_qubit_gates)
-            heapq.heappush(queue, (hurried and found.slow, promise, rank, next(arrival), found))
+            key = cast(Key, found.key or key)
+            heapq.heappush(
+                queue, (hurried and found.slow, promise, rank, next(arrival), key, found)
+            )
         else:
-            heapq.heappush(built, (objective(found), rank, next(arrival), found))
+            heapq.heappush(built, (objective(found), rank, next(arrival), key, found))
 
-    for rank, candidate in enumerate(candidates.values()):
-        keep(rank, candidate)
+    for rank, (key, candidate) in enumerate(candidates.items()):
+        keep(rank, key, candidate)
     while queue:
-        postponed, _, rank, _, candidate = heapq.heappop(queue)
+        postponed, _, rank, _, key, candidate = heapq.heappop(queue)
         if built and (objective(candidate.floor), rank) >= built[0][:2]:
             continue
         if below and objective(candidate.floor) > objective(below):
             continue
         if built and postponed:
-            outcome.unbuilt[keys[rank]] = candidate
+            outcome.unbuilt[key] = candidate
             continue
         try:
             for found in candidate.refine():
-                keep(rank, found)
+                keep(rank, key, found)
         except LimitError as refusal:
-            outcome.refusals.setdefault(keys[rank], str(refusal))
-    for _, rank, _, program in sorted(built):
-        outcome.programs.setdefault(keys[rank], program)
+            outcome.refusals.setdefault(key, str(refusal))
+    for *_, key, program in sorted(built):
+        outcome.programs.setdefault(key, program)
     return outcome

@@ -27,7 +27,7 @@ _NETWORK_AIM = 5e-4
 """The uncertainty that `simulate` aims at on the tensor network, beside each observable's size."""
 _NOTICEABLE = 1e-6
 """An estimated error above this is told to the user."""
-_TOP_WEIGHT = 0.01
+TOP_WEIGHT = 0.01
 """A mode with more weight on its top level is told to the user. It is the default `error`."""
 _NETWORK_LOOKS = 11
 """Each watched time costs the tensor network a step, so it watches fewer."""
@@ -68,7 +68,7 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
         if watch := top_level_watch(model):
             both = on_matrices(_beside(model, watch), times_between(times))
             found, watched = _apart(both, model, watch, times)
-            warn_of_cutoff(watched, _TOP_WEIGHT)
+            warn_of_cutoff(watched, TOP_WEIGHT)
             return found
     try:
         found = on_matrices(model, times)
@@ -99,7 +99,7 @@ def _apart(both: Series, model: Model, watch: Model, times: Array) -> tuple[Traj
 def _watch_on_network(watch: Model, times: Array) -> None:
     try:
         looks = times_between(times.max(keepdims=True), _NETWORK_LOOKS)
-        warn_of_cutoff(on_network(watch, looks, _TOP_WEIGHT / 2, _WATCH_WORK), _TOP_WEIGHT)
+        warn_of_cutoff(on_network(watch, looks, TOP_WEIGHT / 2, _WATCH_WORK), TOP_WEIGHT)
     except LimitError:
         warn(
             "the model is too large to check the cutoffs of its modes. Give them more levels and "

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .operators.symbolic import collect
-from .operators.terms import Terms
+from .operators.terms import Terms, support
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,11 @@ class Combination:
     def is_fixed(self) -> bool:
         """Whether it is one operator as it stands. A reduction may merge such terms."""
         return self.coefficients == (1,)
+
+    @cached_property
+    def sites(self) -> tuple[int, ...]:
+        """The sites that any of its operators acts on."""
+        return tuple(sorted({site for operator in self.operators for site in operator.sites}))
 
     @cached_property
     def total(self) -> Terms:
@@ -53,6 +58,18 @@ class Generator:
     def of(cls, hamiltonian: Terms, jumps: Iterable[Terms]) -> Generator:
         """The generator in which the Hamiltonian and each jump are one fixed operator."""
         return cls(Combination((hamiltonian,)), tuple(Combination((jump,)) for jump in jumps))
+
+    def mapped(self, linear: Callable[[Terms], Terms]) -> Generator:
+        """The image under a linear map, without the jumps that it takes to zero."""
+        jumps = (jump.mapped(linear) for jump in self.jumps)
+        acting = (jump for jump in jumps if any(part.products for part in jump.operators))
+        return Generator(self.hamiltonian.mapped(linear), tuple(acting))
+
+    @cached_property
+    def supports(self) -> list[tuple[int, ...]]:
+        """The sites of each term of the Hamiltonian, and of each jump."""
+        terms = (term for operator in self.hamiltonian.operators for term in operator.products)
+        return [*dict.fromkeys(map(support, terms)), *(jump.sites for jump in self.jumps)]
 
     @cached_property
     def jump_totals(self) -> tuple[Terms, ...]:

@@ -13,6 +13,12 @@ from ..dynamics.simulation import Series, Trajectories, Values
 from ..reduction.result import Reduction, block_summary
 from ..text import counted, figure, printable, table
 
+_REFERENCES = {
+    "full": "the full classical solution",
+    "reduced": "the reduced classical solution (the full one is out of reach)",
+    "finer approximation": "a much finer approximation (the full solution is out of reach)",
+    "approximate": "the classical solution of the approximate model itself",
+}
 _FALSE_ALARM = 1e-4
 """The chance that sampling alone fails a right program."""
 
@@ -25,9 +31,12 @@ class Report:
         program: The program that was run.
         estimates: The values from its circuits, without noise.
         classical: The classical solution.
-        reference: Which model that solves: "full", or "reduced" where the full one is too large.
+        reference: Which model that solves. It is "full" or, where that is too large, "reduced"
+            for the exact reduction or "finer approximation". It is "approximate" if only the
+            approximate model itself could be solved, which leaves the approximation unchecked.
         device_estimates: The values from the circuits under the device's noise model.
         reduction: From `run`, the exact reduction, if one was sought.
+        approximation: From `run`, the approximate reduction that the circuits use, or None.
         variant: From `run`, whether it took the "reduced" or the "full" program.
         alternative: From `run`, the other of these two, which was counted but not run.
         notes: Sentences on anything that a reader of the figures should know.
@@ -46,6 +55,7 @@ class Report:
     notes: tuple[str, ...] = ()
     simulator: str = "aer"
     unsampled: Estimates | None = None
+    approximation: Reduction | None = None
 
     @property
     def uncertainty(self) -> float:
@@ -75,7 +85,9 @@ class Report:
         The `uncertainty` counts against it, so that a pass holds wherever the true values lie.
         """
         rounding = 4 * np.spacing(np.abs(self._array(self.classical.expectations)))
+        unchecked = self.classical.model.validity
         allowed = self.program.error - self.uncertainty + rounding
+        allowed -= unchecked.error if unchecked else 0
         if self.unsampled and (self._misses(self.unsampled) > allowed).any():
             return False
         return bool((self._misses(self.estimates) <= allowed + self._sampling_allowance).all())
@@ -84,6 +96,7 @@ class Report:
         parts = [
             self._heading(),
             self._costs(),
+            self._budget(),
             "\n".join(map(printable, self.notes)),
             self._verdict(),
         ]
@@ -106,11 +119,22 @@ class Report:
         return abs(self._array(found.expectations) - self._array(self.classical.expectations))
 
     def _heading(self) -> str:
-        if self.reduction is None or not self.reduction.passes:
+        reduction = self.approximation or self.reduction
+        if reduction is None or not reduction.passes:
             return printable(self.classical.model.title)
-        full, blocks = self.reduction.full, block_summary(self.reduction.blocks)
-        reduced = f"{counted(full.levels, 'level')} reduce to blocks {blocks}"
-        return f"{printable(full.title)}\n{reduced}".strip()
+        verb = "reduce, approximately," if self.approximation else "reduce"
+        levels, blocks = counted(reduction.full.levels, "level"), block_summary(reduction.blocks)
+        return f"{printable(reduction.full.title)}\n{levels} {verb} to blocks {blocks}".strip()
+
+    def _budget(self) -> str:
+        """Where the error goes, if more than the circuits spend it."""
+        if self.approximation is None:
+            return ""
+        rows = [
+            [item.source, "-" if item.error is None else f"{item.error:.2g}", item.basis]
+            for item in self.program.budget.items
+        ]
+        return table([["where the error goes", "error", "basis"], *rows])
 
     def _costs(self) -> str:
         names = {"reduced": ("reduced", "unreduced"), "full": ("unreduced", "reduced")}
@@ -119,9 +143,7 @@ class Report:
         return cost_table({name: program for name, program in pairs if program})
 
     def _verdict(self) -> str:
-        against = "the full classical solution"
-        if self.reference == "reduced":
-            against = "the reduced classical solution (the full one is out of reach)"
+        against = _REFERENCES[self.reference]
         lines = []
         if self.simulator != "aer":
             miss = self._misses(self.unsampled or self.estimates).max()
@@ -141,6 +163,11 @@ class Report:
             verdict = "FAILED: not shown to be within"
         most = self._sampling_allowance.max()
         allowance = f" and sampling error, which allows up to {most:.2g} more" if most else ""
+        if unchecked := self.classical.model.validity:
+            allowance += (
+                f", but the approximation is unchecked: its own error of {unchecked.error:.2g} "
+                "is taken as stated"
+            )
         return "\n".join([*lines, f"{verdict} the {self.program.error:g} asked for{allowance}"])
 
 

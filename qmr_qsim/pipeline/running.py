@@ -30,6 +30,7 @@ def run(
     backend: Any = None,
     shots: int | None = None,
     seed: int = 0,
+    approximate: bool = True,
 ) -> Report:
     """Reduce a model, compile it, run the circuits, and compare them with a classical solution.
 
@@ -39,6 +40,8 @@ def run(
         reduce: True forces the reduced program, and False the unreduced one. By default the one
             with fewer two-qubit gates is taken.
         by: What to reduce by, as for `reduce`.
+        approximate: Allow a smaller model that spends a part of the error, if its circuits are
+            cheaper. With fixed `steps` or `reduce=False`, the model is left exact.
         shots: As for `validate`.
         seed: For all randomness.
 
@@ -74,6 +77,7 @@ def run(
     return replace(
         report,
         reduction=chosen.reduction,
+        approximation=chosen.approximation,
         variant=chosen.variant,
         alternative=other,
         notes=tuple(notes),

@@ -10,10 +10,9 @@ from ..arrays import largest
 from ..compiler.devices.device import DeviceProgram
 from ..compiler.program.estimates import Estimates
 from ..compiler.program.program import Program
-from ..compiler.reference import Reference
 from ..compiler.remarks import listed
 from ..dynamics.offsets import split_dominant
-from ..dynamics.simulation import Trajectories, is_small, require_outputs, simulate
+from ..dynamics.simulation import Trajectories, is_small, on_matrices, require_outputs
 from ..errors import InputError, LimitError
 from ..execution.aer import execute, is_exact_on_aer, sample_wide
 from ..execution.network import execute_on_network
@@ -21,6 +20,7 @@ from ..execution.noise import execute_noisy
 from ..model.model import Model
 from ..model.norms import observable_span
 from ..model.operators.symbolic import whole_number
+from ..reduction.reference import LARGE_SITE, Reference
 from .report import Report
 
 _NETWORK_QUBITS = 12
@@ -84,8 +84,13 @@ def compared(program: Program, reference: Reference, shots: int | None, seed: in
 def _beside_solution(program: Program, estimates: Estimates, reference: Reference) -> Report:
     """The full model is solved wherever that is quick, so that the reduction is checked too."""
     model = reference.model
-    classical = simulate(model, program.times) if is_small(model) else reference.at(program.times)
-    return Report(program, estimates, classical, "full" if classical.model is model else "reduced")
+    if is_small(model) and max(model.dims) <= LARGE_SITE:
+        classical, kind = on_matrices(model, program.times), "full"
+    else:
+        found = reference.solution
+        classical, kind = found.at(program.times), "full" if found.model is model else "reduced"
+        kind = "finer approximation" if found.is_finer_approximation else kind
+    return Report(program, estimates, classical, "approximate" if model.validity else kind)
 
 
 def _on_aer(program: Program, reference: Reference, shots: int | None, seed: int) -> Report:

@@ -1,12 +1,12 @@
 """The list of passes, and the loop that applies them until the model stops shrinking."""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
 from .. import limits
 from ..dynamics.offsets import with_offsets, without_offsets
-from ..dynamics.simulation import require_model
 from ..errors import InputError, LimitError
 from ..model.model import Model
 from ..model.operators.symbolic import whole_number
@@ -38,28 +38,11 @@ PASSES = [
 """In the order in which they are tried. After each step, the list is tried again from its start."""
 
 
-def reduce(model: Model, by: str = "both", *, seed: int = 0) -> Reduction:
-    """The smallest Lindblad model with the same expectation values: R L J on an operator algebra.
-
-    Args:
-        model: The model to reduce.
-        by: With "observables" the result holds for any initial state, and with "states" for any
-            observable. "both" alternates the two, in both orders, until nothing shrinks.
-        seed: Seeds the random combinations that the numerical passes examine.
-
-    Returns:
-        The reduced model with the maps R and J. If nothing reduces, its model is `model` itself.
-
-    Raises:
-        InputError: The model has no observables, or no states, to reduce by.
-        LimitError: No structure was found, and the model is too large for the numerical passes.
-
-    >>> import qmr_qsim as qq
-    >>> qq.reduce(qq.load("examples/central_spin.toml", N=46)).blocks
-    [2, 1]
-    """
-    require_model(model)
-    sides = _sides(model, by)
+def reduce_exactly(
+    model: Model, by: str = "both", seed: int = 0, *, numerical_levels: float = inf
+) -> Reduction:
+    """The slow passes, which need the values of matrices, skip blocks above `numerical_levels`."""
+    sides = sides_of(model, by)
     parts = Parts(model)
     centred, offsets = without_offsets(parts.as_observables())
     context = Context(sides, np.random.default_rng(whole_number(seed, "seed")), parts)
@@ -68,24 +51,27 @@ def reduce(model: Model, by: str = "both", *, seed: int = 0) -> Reduction:
         while found.step_on_terms():
             pass
     with one_thread(max(found.model.blocks) < THREADED_LEVELS):
-        found = _on_matrices(model, found)
+        found = _on_matrices(model, found, numerical_levels)
     if parts:
         found.doubts["coefficients"] = "each operator that has a coefficient is kept whole"
     steps = (replace(s, model=parts.restored(with_offsets(s.model, offsets))) for s in found.steps)
     return Reduction(model, tuple(steps), tuple(f"{n}: {why}" for n, why in found.doubts.items()))
 
 
-def _on_matrices(model: Model, found: StepSequence) -> StepSequence:
+def _on_matrices(model: Model, found: StepSequence, numerical_levels: float) -> StepSequence:
     """Go on with the passes that need matrices, and keep the better order of the sides."""
     sides = found.context.sides
     if len(found.model.dims) > 1 and found.model.levels > limits.REDUCTION_LEVELS.most:
         found.doubts["numerical"] = f"{counted(found.model.levels, 'level')} are too many"
     else:
-        if found.model.levels > SMALL_LEVELS:
+        if found.model.levels > min(SMALL_LEVELS, numerical_levels):
             found.alternate(sides, Needs.ZEROS)
-        orders = dict.fromkeys([sides, sides[::-1]])
-        results = [found.copy().alternate(order, Needs.VALUES) for order in orders]
-        found = min(results, key=lambda r: (algebra_dimension(r.model), len(r.doubts)))
+        if max(found.model.blocks) > numerical_levels:
+            found.doubts["numerical"] = "they were left for a smaller, approximate model"
+        else:
+            orders = dict.fromkeys([sides, sides[::-1]])
+            results = [found.copy().alternate(order, Needs.VALUES) for order in orders]
+            found = min(results, key=lambda r: (algebra_dimension(r.model), len(r.doubts)))
     if not found.steps and not limits.NUMERICAL_LEVELS.allows(max(model.blocks)):
         tried = "".join(f"\n  {n}: {why}" for n, why in (found.reasons | found.doubts).items())
         raise LimitError(
@@ -95,7 +81,7 @@ def _on_matrices(model: Model, found: StepSequence) -> StepSequence:
     return found
 
 
-def _sides(model: Model, by: str) -> tuple[str, ...]:
+def sides_of(model: Model, by: str) -> tuple[str, ...]:
     if by not in ("observables", "states", "both"):
         raise InputError(f"by: expected 'observables', 'states' or 'both', not {by!r}.")
     wanted = SIDES if by == "both" else (by,)

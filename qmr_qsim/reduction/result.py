@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, dense
 from ..dynamics.liouvillian import Liouvillian
-from ..errors import InputError, located
+from ..errors import InputError, located, warn
 from ..model.interop.foreign import kind
 from ..model.model import Model, derived
 from ..model.operators.local import checked_matrix
@@ -37,7 +37,8 @@ class Reduction:
     Attributes:
         full: The model that was reduced.
         steps: What each pass found, in order.
-        doubts: The reasons why the result may be larger than minimal. It is exact either way.
+        doubts: The reasons why the result may be larger than minimal. They are no doubt about
+            its values.
     """
 
     full: Model
@@ -77,6 +78,17 @@ class Reduction:
     def leak(self) -> float:
         """The measured rate at which the two models drift apart. The error is about leak × time."""
         return self.model.leak - self.full.leak
+
+    @property
+    def error_budget(self) -> list[dict[str, Any]]:
+        """The "source", "error" and "basis" of each approximation. It is empty if there is none."""
+        earlier, own = (m.validity.items if m.validity else () for m in (self.full, self.model))
+        return [asdict(item) for item in own[len(earlier) :]]
+
+    @property
+    def error(self) -> float:
+        """The most that the approximations change any value by, or 0 if the reduction is exact."""
+        return float(sum(item["error"] for item in self.error_budget))
 
     @property
     def passes(self) -> list[str]:
@@ -125,6 +137,11 @@ class Reduction:
         Raises:
             InputError: The reduction dropped a part of the state that the observables cannot see.
         """
+        if self.error_budget:
+            raise InputError(
+                "this reduction is approximate, and its error is known only for its observables. "
+                "Use inject() for a full state with no stated error."
+            )
         if not self._keeps_states:
             raise InputError(
                 "this reduction drops what the observables cannot see, so the full state cannot "
@@ -149,6 +166,8 @@ class Reduction:
                 "this reduction holds only for its own initial states. "
                 "Reduce with by='observables' to take new ones."
             )
+        if self.error_budget:
+            warn("the error of this approximate reduction was found for other states than these.")
         reduced = {}
         for name, state in states.items():
             with located(f"states.{name}"):
@@ -156,7 +175,11 @@ class Reduction:
         return derived(self.model, states=reduced)
 
     def __repr__(self) -> str:
-        blocks = block_summary(self.blocks) + ("" if self.minimal else ", perhaps not minimal")
+        blocks = block_summary(self.blocks)
+        if self.error_budget:
+            blocks += f", approximate within {self.error:.2g}"
+        elif not self.minimal:
+            blocks += ", perhaps not minimal"
         return f"<Reduction: {counted(self.full.levels, 'level')} -> blocks {blocks}>"
 
     def _reduced(self, state: InitialState) -> InitialState:
@@ -193,7 +216,8 @@ def simpler_stages(reduction: Reduction) -> list[Model]:
     before_cut = [k - 1 for k, step in enumerate(steps) if step.origin.cuts_blocks]
     before_change = [k - 1 for k, step in enumerate(steps) if step.origin.changes_basis]
     chosen = sorted({*on_sites[-1:], *before_cut[:1], *before_change[:1]}, reverse=True)
-    return [steps[k].model for k in chosen if 0 <= k < len(steps) - 1]
+    stages = (steps[k].model for k in chosen if 0 <= k < len(steps) - 1)
+    return [model for model in stages if model.validity == reduction.model.validity]
 
 
 def block_summary(blocks: list[int]) -> str:

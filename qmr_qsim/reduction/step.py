@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from math import inf
@@ -56,15 +56,17 @@ class Context:
     parts: Parts
     times: Array = field(default_factory=lambda: np.zeros(1))
     """For an approximate pass, rising times that sample the whole interval that it must serve."""
+    error: float = 0.0
+    """The most that an approximate pass may change a value by."""
     fineness: int = 0
     """Which of an approximate pass's steps is wanted: 0 is the coarsest, and each next is finer."""
     _results: dict[Any, Any] = field(default_factory=dict)
 
-    def once(self, function: Callable[[Model], T], model: Model) -> T:
-        """`function(model)`, computed once for all the passes of a reduction."""
-        if (function, model) not in self._results:
-            self._results[function, model] = function(model)
-        return cast(T, self._results[function, model])
+    def once(self, function: Callable[..., T], model: Model, *others: Hashable) -> T:
+        """`function(model, *others)`, computed once for all the passes of a reduction."""
+        if (key := (function, model, *others)) not in self._results:
+            self._results[key] = function(model, *others)
+        return cast(T, self._results[key])
 
 
 class StandAside(Exception):

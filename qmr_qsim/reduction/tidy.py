@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import ROUNDING, Array, Matrix, Sparse, groups
 from ..dynamics.liouvillian import Liouvillian
+from ..dynamics.offsets import with_offsets, without_offsets
 from ..model.model import Model, block_model
 
 FAINT = 1e-8
@@ -36,6 +37,18 @@ def tidy_model(
     generator = Liouvillian(sizes, pinched(hamiltonian, labels), shared_jumps(jumps, labels))
     kinds = ({name: pinched(m, labels) for name, m in k.items()} for k in (observables, states))
     return block_model(source, sizes, generator.hamiltonian, generator.jumps, *kinds)
+
+
+def flattened(model: Model) -> Model:
+    """The same model as one site."""
+    if len(model.dims) == 1:
+        return model
+    model, offsets = without_offsets(model)
+    observables = {name: observable.sparse() for name, observable in model.observables.items()}
+    states = {name: state.sparse() for name, state in model.states.items()}
+    jumps = [jump.sparse() for jump in model.jumps]
+    flat = block_model(model, model.blocks, model.hamiltonian.sparse(), jumps, observables, states)
+    return with_offsets(flat, offsets)
 
 
 def pinched(matrix: Matrix, labels: Array) -> Sparse:

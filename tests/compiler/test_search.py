@@ -6,9 +6,9 @@ import pytest
 import qmr_qsim as qq
 from qmr_qsim.compiler.choice import Compilation, Variant
 from qmr_qsim.compiler.options import Options
-from qmr_qsim.compiler.reference import Reference
 from qmr_qsim.compiler.search import Candidate, Floor, fewest_gates, search
 from qmr_qsim.model.model import derived
+from qmr_qsim.reduction.reference import Reference
 from tests.compiler import cases
 from tests.oracles import example
 
@@ -67,4 +67,4 @@ def test_the_error_budget_lists_what_each_stage_took(tmp_path):
 
 def test_rounding_that_takes_the_whole_error_is_told():
     model = qq.Model(1e15 * qq.X(0), [], {"z": qq.Z(0)}, {"s": qq.ket([0])})
-    assert "Rounding may move values" in qq.compile(model, [1.0], method="exact").notes[0]
+    assert "circuits: rounding in the channel" in qq.compile(model, [1.0], method="exact").notes[0]

@@ -6,8 +6,8 @@ import pytest
 import qmr_qsim as qq
 from qmr_qsim.compiler.choice import Compilation, Variant
 from qmr_qsim.compiler.options import Options
-from qmr_qsim.compiler.reference import Reference
 from qmr_qsim.pipeline.selection import select
+from qmr_qsim.reduction.reference import Reference
 from tests import replay
 from tests.compiler.cases import aer_error
 from tests.oracles import example, gaussian, hermitian

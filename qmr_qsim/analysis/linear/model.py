@@ -19,8 +19,8 @@ from ...model.model import Model, checked_times, derived
 from ...model.operators.terms import bind
 from ...model.validity import Validity, warn_beyond, warn_past
 from ...progress import announce
-from ...reduction.driver import reduce
 from ...reduction.step import LEAK
+from ...reduction.verb import reduce
 from ...text import counted
 from .bound import exact_systems, largest_basis, lower_bound
 from .check import ACCURACY, outputs, reproduces, unit_rows

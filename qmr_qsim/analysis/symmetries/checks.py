@@ -13,9 +13,9 @@ from ...errors import LimitError
 from ...model.model import Model, derived
 from ...model.operators.symbolic import dag
 from ...model.operators.terms import bind
-from ...reduction.driver import reduce
 from ...reduction.passes.numerical.certificate import Side
 from ...reduction.passes.numerical.evidence import stepped
+from ...reduction.verb import reduce
 from ...text import counted
 from .actions import Action
 

@@ -89,6 +89,11 @@ def explain(reduction: Reduction) -> Explanation:
         raise InputError(
             f"reduction: expected the result of reduce(...), not {type(reduction).__name__}."
         )
+    if reduction.error_budget:
+        raise InputError(
+            "reduction: it is approximate, so it rests on no symmetry of the full model. "
+            "Explain the exact reduction, which is the one with no error given."
+        )
     full, steps = without_offsets(reduction.full)[0], reduction.steps
     models = [full, *(without_offsets(step.model)[0] for step in steps)]
     kinds = [step_kind(model, step) for model, step in zip(models, steps, strict=False)]

@@ -14,7 +14,9 @@ from scipy.sparse.csgraph import connected_components
 from ...arrays import Array, Sparse, groups, qubits_for
 from ...dynamics.liouvillian import Liouvillian
 from ...dynamics.solver import reachable
-from ...model.model import Model
+from ...model.model import Model, derived
+from ...model.operators.terms import Terms
+from ...reduction.passes.spectators import independent_parts, traced
 from ..options import Options
 from ..registers import Registers
 from ..weights import heavy
@@ -30,9 +32,7 @@ def systems(
     With `labelled`, each system of several blocks has their label as its last register.
     """
     if len(model.dims) > 1:
-        states = {name: (1.0, state) for name, state in model.states.items()}
-        registers = Registers(model.dims)
-        return [System(registers, model.hamiltonian, model.jumps, model.observables, states)], 0.0
+        return [_on_sites(part) for part in _apart(model)], 0.0
     generator = Liouvillian.of(model)
     entries, states_ = generator.entries, {n: s.sparse() for n, s in model.states.items()}
     weights = np.array([np.bincount(entries.labels, s.diagonal().real) for s in states_.values()])
@@ -52,6 +52,31 @@ def systems(
             system = layout.system(_cut(observables, levels), _cut(states_, levels), kept)
             found.append(replace(system, labelled=in_bits))
     return found, max(dropped for _, dropped in shares)
+
+
+def separate_sites(model: Model) -> list[list[int]]:
+    """Light cones that do not meet get circuits of their own, whose values are added."""
+    return independent_parts(model) if model.validity else []
+
+
+def _apart(model: Model) -> list[Model]:
+    if len(parts := separate_sites(model)) < 2:
+        return [model]
+    first, *others = (traced(model, sites) for sites in parts)
+    return [first, *map(_without_constants, others)]
+
+
+def _without_constants(model: Model) -> Model:
+    observables = {
+        name: Terms({term: value for term, value in o.products.items() if term}, model.dims)
+        for name, o in model.observables.items()
+    }
+    return derived(model, observables=observables)
+
+
+def _on_sites(model: Model) -> System:
+    states = {name: (1.0, state) for name, state in model.states.items()}
+    return System(Registers(model.dims), model.hamiltonian, model.jumps, model.observables, states)
 
 
 def _cut(matrices: dict[str, Sparse], levels: Array) -> dict[str, Sparse]:

@@ -1,7 +1,8 @@
 """Product formulas: factors in layers, and the steps that reach a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import floor
@@ -86,6 +87,26 @@ class Formula:
     def probe_step(self) -> float:
         norms = sorted(factor.norm for factor in self.factors) or [1.0]
         return 0.137 / norms[len(norms) // 2]
+
+    def seen_from(self, qubits: Iterable[int], steps: int) -> "Formula":
+        """Without the factors that cannot affect these qubits within so many steps.
+
+        Factors of one layer commute, so an influence crosses only one of them at a time.
+        """
+        live = set(qubits)
+        sweep = [*self.layers, *self.layers[-2::-1]] if self.outer else self.layers
+        for _ in range(steps + 1):
+            for layer in (self.outer, *sweep[::-1]):
+                live |= {q for f in layer if not live.isdisjoint(f.qubits) for q in f.qubits}
+            if all(live.issuperset(factor.qubits) for factor in self.factors):
+                return self
+        near = copy(self)
+        near.outer, *near.layers = (
+            [factor for factor in layer if not live.isdisjoint(factor.qubits)]
+            for layer in (self.outer, *self.layers)
+        )
+        near.joined = lru_cache(maxsize=16)(near._joined)
+        return near if bool(near.outer) == bool(self.outer) else self
 
     def schedule(self, partition: Partition) -> Schedule:
         directions = (1, -1) if self.alternating else (0,)

@@ -16,6 +16,7 @@ from ..program.program import Program
 from ..registers import Registers
 from ..search import Candidate, Floor
 from .circuits import TrotterCircuits
+from .encoding import separate_sites
 from .error.bounds import error_bound
 from .error.bracket import Bracket, fewest_bounded, resolution
 from .error.estimated import StepEstimator
@@ -38,17 +39,19 @@ def trotter_candidate(problem: Problem, labelled: bool, probe: int | None) -> Ca
         gates = sum(factor.cost for factor in circuits.unitaries(False)[0])
         yield Candidate(StepSearch(circuits, probe).candidates, Floor(gates / 2, circuits.qubits))
 
-    dims = problem.model.dims
-    qubits = Registers(dims).count if len(dims) > 1 else 1
-    return Candidate(laid_out, Floor(_couplings(problem) // 2, qubits))
+    return Candidate(laid_out, _floor(problem))
 
 
-def _couplings(problem: Problem) -> int:
-    """The sets of qubits that the Hamiltonian couples, which can be counted with no synthesis."""
+def _floor(problem: Problem) -> Floor:
+    """From the sets of qubits that the Hamiltonian couples, which takes no synthesis."""
     model, end = problem.model, problem.times.max()
+    if len(model.dims) == 1:
+        return Floor()
     strings = model.hamiltonian.strings if set(model.dims) == {2} else {}
     turning = (string for string, value in strings.items() if abs(value) * end > _NO_TURN)
-    return len({tuple(site for site, _ in string) for string in turning if len(string) > 1})
+    coupled = {tuple(site for site, _ in string) for string in turning if len(string) > 1}
+    circuits = max(1, len(separate_sites(model)))
+    return Floor(len(coupled) // 2 // circuits, Registers(model.dims).count // circuits)
 
 
 class StepSearch:
@@ -115,6 +118,17 @@ class StepSearch:
         budget = self.circuits.budget.spend("Trotter steps", error, basis)
         return self.circuits.program(scheme, steps, budget)
 
+    def _unbuilt(
+        self, scheme: Scheme, steps: int, error: float, basis: str, *notes: str
+    ) -> Candidate:
+        """Its gates are synthesised only if they may still win."""
+
+        def build() -> Iterator[Program]:
+            program = self._program(scheme, steps, error, basis)
+            yield replace(program, notes=(*program.notes, *notes))
+
+        return Candidate(build, self._floor(scheme, steps), steps * scheme.step_cost / 2)
+
     def _fixed(self, scheme: Scheme) -> Iterator[Program]:
         assert self.known
         yield self._program(scheme, self.known + self.known % self.unit, None, "fixed")
@@ -144,7 +158,7 @@ class StepSearch:
         elif steps := self.unit * bracket.enough:
             self._error.work.ration()
             self._has_measured = True
-            yield self._program(scheme, steps, self._error.at_times(scheme, steps), "measured")
+            yield self._unbuilt(scheme, steps, self._error.at_times(scheme, steps), "measured")
         elif self.options.extrapolate:
             yield self._bounded(scheme)
         else:
@@ -160,13 +174,7 @@ class StepSearch:
         if not estimate or not too_few < estimate.steps < self._bound(scheme.one_way())[0]:
             yield self._bounded(scheme)
             return
-        steps, note = estimate.steps, estimate.note
-
-        def build() -> Iterator[Program]:
-            program = self._program(scheme, steps, self.target, "estimated")
-            yield replace(program, notes=(*program.notes, note))
-
-        yield Candidate(build, self._floor(scheme, steps))
+        yield self._unbuilt(scheme, estimate.steps, self.target, "estimated", estimate.note)
 
     def _probed(self, scheme: Scheme) -> Iterator[Program]:
         steps = self.known or 1
@@ -189,9 +197,7 @@ class StepSearch:
                 "large for that. Fix the number of steps."
             )
         scheme = scheme.one_way()
-        steps, error = self._bound(scheme)
-        floor = self._floor(scheme, steps)
-        return Candidate(lambda: [self._program(scheme, steps, error, "bounded")], floor)
+        return self._unbuilt(scheme, *self._bound(scheme), "bounded")
 
     def _bound(self, scheme: Scheme) -> tuple[int, float]:
         """The fewest steps whose bound fits the budget, and that bound."""

@@ -36,6 +36,11 @@ class System:
     def ancilla(self) -> int:
         return self.registers.count
 
+    @property
+    def observed(self) -> tuple[int, ...]:
+        """The qubits that the observables act on."""
+        return self.registers.qubits({s for o in self.observables.values() for s in o.sites})
+
     def space(self, sites: Sequence[int]) -> Space:
         used = self.registers.used(sites)
         if self.labels is not None and len(sites) == len(self.registers.dims):

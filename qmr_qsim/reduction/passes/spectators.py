@@ -1,7 +1,7 @@
 """Trace out the sites that no chain of terms connects with an observable."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ... import limits
-from ...arrays import Matrix, Sparse, csr, identity
+from ...arrays import Array, Matrix, Sparse, csr, identity
 from ...errors import LimitError
 from ...model.model import Model, derived
 from ...model.operators.symbolic import matrix as operator_of
@@ -33,26 +33,41 @@ def spectators(model: Model, context: Context) -> Step | None:
 
 
 def on_sites(model: Model, kept: list[int], origin: Pass, found: str) -> Step:
-    """The step that traces out all other sites, and leaves out the terms and jumps on them."""
-    places = {site: k for k, site in enumerate(kept)}
-    dims = tuple(model.dims[site] for site in kept) or (1,)
-    reduce = partial(_traced_state, places=places, dims=dims)
+    """The step that traces out all other sites."""
     try:
-        states = {name: reduce(state) for name, state in model.states.items()}
+        reduced = traced(model, kept)
     except LimitError as error:
         raise StandAside(f"a state is too large to trace over them: {error}") from None
-    jumps = (jump for jump in model.jumps if jump.sites and places.keys() >= set(jump.sites))
-    reduced = derived(
-        model,
-        dims=dims,
-        hamiltonian=_moved(model.hamiltonian, places, dims),
-        jumps=tuple(_moved(jump, places, dims) for jump in jumps),
-        observables={name: _moved(o, places, dims) for name, o in model.observables.items()},
-        states=states,
-    )
+    reduce = partial(_traced_state, places=_places(kept), dims=reduced.dims)
     copies = model.levels // reduced.levels
     inject = partial(_injected, kept, model.dims, copies)
     return Step(origin, "observables", found, reduced, [{0: copies}], reduce, inject)
+
+
+def traced(model: Model, kept: list[int]) -> Model:
+    """The model on these sites, without the terms and jumps that touch any other."""
+    places = _places(kept)
+    dims = tuple(model.dims[site] for site in kept) or (1,)
+    inside = (j for j in model.generator.jumps if j.sites and places.keys() >= set(j.sites))
+    generator = replace(model.generator, jumps=tuple(inside))
+    return derived(
+        model,
+        dims=dims,
+        generator=generator.mapped(partial(_moved, places=places, dims=dims)),
+        observables={name: _moved(o, places, dims) for name, o in model.observables.items()},
+        states={name: _traced_state(state, places, dims) for name, state in model.states.items()},
+    )
+
+
+def independent_parts(model: Model) -> list[list[int]]:
+    """The observed sets of sites that no term joins, be it of the generator or of an observable."""
+    terms = (term for observable in model.observables.values() for term in observable.products)
+    labels = _components(model, map(support, terms))
+    return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels[_seen(model)])]
+
+
+def _places(kept: list[int]) -> dict[int, int]:
+    return {site: k for k, site in enumerate(kept)}
 
 
 def _has_several_sites(model: Model) -> bool:
@@ -78,11 +93,18 @@ def _injected(kept: list[int], dims: tuple[int, ...], copies: int, matrix: Matri
 
 
 def _reached(model: Model) -> list[int]:
-    links = (*map(support, model.hamiltonian.products), *(jump.sites for jump in model.jumps))
+    labels = _components(model, ())
+    return list(np.flatnonzero(np.isin(labels, labels[_seen(model)])).tolist())
+
+
+def _seen(model: Model) -> list[int]:
+    return [site for observable in model.observables.values() for site in observable.sites]
+
+
+def _components(model: Model, more_links: Iterable[Sequence[int]]) -> Array:
+    links = (*model.generator.supports, *more_links)
     pairs = np.array([pair for sites in links for pair in pairwise(sites)], dtype=int)
-    _, labels = connected([pairs.reshape(-1, 2).T], len(model.dims))
-    seen = [site for observable in model.observables.values() for site in observable.sites]
-    return list(np.flatnonzero(np.isin(labels, labels[seen])).tolist())
+    return connected([pairs.reshape(-1, 2).T], len(model.dims))[1]
 
 
 def _moved(operator: Terms, places: Mapping[int, int], dims: tuple[int, ...]) -> Terms:

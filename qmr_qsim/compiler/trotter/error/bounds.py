@@ -32,7 +32,9 @@ def error_bound(circuits: TrotterCircuits, scheme: Scheme) -> Callable[[int], fl
     span, end = circuits.problem.span, float(circuits.problem.times.max())
     parts = zip(circuits.families, scheme.formulas, strict=True)
     bounds = [_family_bound(family.system, formula, span, end) for family, formula in parts]
-    return lambda steps: max(bound(steps) for bound in bounds) + span * circuits.dropped_blocks
+    # Sets of blocks share one probability, but sets of sites each add their own error.
+    joined = sum if len(circuits.problem.model.dims) > 1 else max
+    return lambda steps: joined([bound(steps) for bound in bounds]) + span * circuits.dropped_blocks
 
 
 def _family_bound(

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +27,7 @@ State = TypeVar("State")
 
 OVERHEAD = 3000
 """The fixed cost of an array operation, in updated entries."""
+_FINDING_KRAUS = 5 * OVERHEAD
 _LITTLE = 4e8
 """Work that takes a few seconds."""
 
@@ -70,6 +72,13 @@ def states_after(
 class _Stage:
     qubits: tuple[int, ...]
     kraus: Array
+
+    @classmethod
+    def ordered(cls, qubits: tuple[int, ...], kraus: Array) -> _Stage:
+        """With its qubits in rising order."""
+        order, n = np.argsort(qubits), len(qubits)
+        turned = kraus.reshape(-1, *(2,) * 2 * n).transpose(0, *(1 + order), *(1 + n + order))
+        return cls(tuple(sorted(qubits)), turned.reshape(kraus.shape))
 
     @property
     def size(self) -> int:
@@ -195,11 +204,7 @@ class DenseSimulator:
     def _stages(self, exponentials: tuple[Exponential, ...]) -> list[_Stage]:
         stages: list[_Stage] = []
         latest: dict[int, int] = {}
-        for gates in chained(exponentials):
-            qubits = tuple(sorted(qubit for qubit in wires_of(gates)[0] if qubit < self.n))
-            if not qubits:
-                continue
-            stage = _Stage(qubits, kraus_of(gates, qubits, self.work.spend_on_gates))
+        for stage in self._unmerged(exponentials):
             place = max(latest.get(qubit, -1) for qubit in stage.qubits)
             if place >= 0 and (both := stages[place].then(stage)):
                 stages[place] = both
@@ -208,3 +213,15 @@ class DenseSimulator:
                 stages.append(stage)
             latest |= dict.fromkeys(stage.qubits, place)
         return stages
+
+    def _unmerged(self, exponentials: tuple[Exponential, ...]) -> Iterator[_Stage]:
+        for is_known, run in groupby(exponentials, lambda part: part[0].kraus is not None):
+            if is_known:
+                for factor, duration, _ in run:
+                    assert factor.kraus
+                    self.work.spend(_FINDING_KRAUS + 8 ** len(factor.qubits))
+                    yield _Stage.ordered(factor.qubits, np.array(factor.kraus(duration)))
+                continue
+            for gates in chained(run):
+                if qubits := tuple(sorted(q for q in wires_of(gates)[0] if q < self.n)):
+                    yield _Stage(qubits, kraus_of(gates, qubits, self.work.spend_on_gates))

@@ -16,8 +16,8 @@ from ....dynamics.offsets import without_offsets
 from ....errors import LimitError
 from ....model.model import Model
 from ....progress import announce
-from ....reduction.driver import reduce
-from ...reference import Reference
+from ....reduction.reference import Reference
+from ....reduction.verb import reduce
 from ..circuits import TrotterCircuits
 from ..formula import Partition, Scheme
 from .bracket import Bracket
@@ -106,7 +106,9 @@ class StepEstimator:
             try:
                 self.work.check(1)
                 circuits = easier(point)
-                steps = self._steps(circuits, circuits.scheme(self.circuits.forms[scheme]), steps)
+                alike = circuits.scheme(self.circuits.forms[scheme])
+                # The order differs if the jumps that set it are on sites that were left out.
+                steps = self._steps(circuits, alike, steps) if alike.order == scheme.order else None
             except LimitError:
                 steps = None
             yield point, steps

@@ -5,6 +5,7 @@ to a whole ket or density matrix. They are tried in turn, and the first that doe
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,9 +16,9 @@ from ....dynamics.network.convergence import Converged
 from ....dynamics.network.solver import is_chain
 from ....errors import LimitError
 from ....progress import announce
+from ....reduction.reference import UNCERTAINTY_SHARE
 from ....text import counted
 from ...program.network import network_values
-from ...reference import UNCERTAINTY_SHARE
 from ..circuits import TrotterCircuits
 from ..families import Simulator
 from ..formula import Scheme
@@ -43,9 +44,9 @@ class MeasuredError:
         self.reference, self.target = self.problem.reference, circuits.budget.left
         self.work, self.network_work = WorkLimit(share), limits.Meter(limits.NETWORK_WORK, share)
         model = self.problem.model
+        self.on_sites = len(model.dims) > 1
         self.is_wide = (
-            len(model.dims) > 1
-            and circuits.qubits > _MATRIX_QUBITS["open" if model.jumps else "closed"]
+            self.on_sites and circuits.qubits > _MATRIX_QUBITS["open" if model.jumps else "closed"]
         )
         self.on_network = self.is_wide and is_chain(model)
         self._misses = cache(self._measured)
@@ -54,7 +55,7 @@ class MeasuredError:
     def at_times(self, scheme: Scheme, steps: int) -> float:
         """The largest error of any value that was asked for, with its uncertainty added."""
         misses = self._misses(scheme, steps)
-        return largest(misses[np.isin(self.reference.times, self.reference.asked)])
+        return largest(misses[np.isin(self.reference.solution.times, self.reference.asked)])
 
     def without_luck(self, scheme: Scheme, steps: int) -> float:
         """The same, or more if the steps meet the target only by chance.
@@ -68,7 +69,7 @@ class MeasuredError:
         return max(error, self.at_times(scheme, 2 * steps))
 
     def _judged(self, misses: Array) -> float:
-        is_asked = np.isin(self.reference.times, self.reference.asked)
+        is_asked = np.isin(self.reference.solution.times, self.reference.asked)
         return largest(np.where(is_asked, misses, misses / _EARLIER))
 
     def _measured(self, scheme: Scheme, steps: int) -> Array:
@@ -86,7 +87,8 @@ class MeasuredError:
 
     def _engines(self) -> list[_Engine]:
         """Those that apply, with the quickest first."""
-        is_listed = len(self.problem.model.dims) > 1 and self.circuits.qubits >= _LISTED_QUBITS
+        is_whole = self.on_sites and len(self.circuits.families) == 1
+        is_listed = is_whole and self.circuits.qubits >= _LISTED_QUBITS
         engines = (
             (self._by_few_states, is_listed),
             (self._by_network, self.on_network),
@@ -95,8 +97,11 @@ class MeasuredError:
         return [engine for engine, applies in engines if applies]
 
     def _distances(self, found: Converged) -> Array:
-        misses = np.abs(found.values - self.reference.values(self.problem.offsets)).max(axis=(0, 1))
-        return np.asarray(misses + self.reference.uncertainty + found.uncertainty)
+        """What the gates add to the error that the budget has charged for approximations."""
+        right = self.reference.solution
+        misses = np.abs(found.values - right.values(self.problem.offsets)).max(axis=(0, 1))
+        total = misses + right.uncertainty + found.uncertainty
+        return np.asarray((total - self.problem.approximation_error).clip(0))
 
     @cached_property
     def _few_states(self) -> FewStatesSimulator:
@@ -107,7 +112,7 @@ class MeasuredError:
     def _by_few_states(self, scheme: Scheme, steps: int) -> Converged:
         parts = [
             (weight, self._few_states.values(scheme.formulas[0], partitions))
-            for weight, partitions in scheme.partitions(self.reference.times, steps)
+            for weight, partitions in scheme.partitions(self.reference.solution.times, steps)
         ]
         values = np.sum([weight * found.values for weight, found in parts], axis=0)
         distance = sum(abs(weight) * found.uncertainty for weight, found in parts)
@@ -119,7 +124,7 @@ class MeasuredError:
 
     def _by_matrices(self, scheme: Scheme, steps: int) -> Converged:
         model, simulators = self.problem.model, self._simulators
-        states, times = list(model.states), self.reference.times
+        states, times = list(model.states), self.reference.solution.times
         totals = np.zeros((len(states), len(model.observables), len(times)))
         for weight, partitions in scheme.partitions(times, steps):
             parts = zip(self.circuits.families, simulators, scheme.formulas, strict=True)
@@ -137,7 +142,9 @@ class MeasuredError:
             )
 
         self.work.spend(OVERHEAD * len(scheme.formulas[0].factors))
-        times, aim = self.reference.times, UNCERTAINTY_SHARE * self.problem.options.error
-        circuits = ((draft, draft.gates) for draft in self.circuits.drafts(scheme, steps, times))
+        times, aim = self.reference.solution.times, UNCERTAINTY_SHARE * self.problem.options.error
+        pairs = zip(scheme.formulas, self.circuits.families, strict=True)
+        near = replace(scheme, formulas=[f.seen_from(of.system.observed, steps) for f, of in pairs])
+        circuits = ((draft, draft.gates) for draft in self.circuits.drafts(near, steps, times))
         model, qubits = self.problem.model, self.circuits.qubits
         return network_values(circuits, qubits, model, times, aim, is_decided, self.network_work)

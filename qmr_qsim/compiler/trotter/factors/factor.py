@@ -4,13 +4,14 @@ Some factors are cheaper in a frame, which is the basis in which +1 or −1 has 
 registers (see `bands`). Neighbours in the same frame share the gates that enter and leave it.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 from ....arrays import Array
 from ....synthesis import Gates, cx_count, inverse, relabel, shift
+from ....synthesis.circuits.gates import wires_of
 
 Frame: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
 """Registers to which +1 or −1 has been added."""
@@ -43,6 +44,11 @@ class Factor:
     """For a jump that is a sum of pieces, the share of their norms that acts on each qubit."""
     closer_defect: Callable[[float], float] | None = None
     """Another bound on the miss for a duration, which is smaller for short ones."""
+    kraus: Callable[[float], Sequence[Array]] | None = None
+    """For a duration, the Kraus operators that its gates are synthesised from and checked against.
+
+    Trial steps use these, and so need no synthesis.
+    """
 
     def miss(self, duration: float) -> float:
         """A bound on the diamond distance between its gates and its exact channel."""
@@ -62,14 +68,15 @@ class Factor:
         return self.generic[0] if self.generic else cx_count(self.probe)
 
     def moved(self, qubits: tuple[int, ...]) -> "Factor":
-        """The same factor on other qubits. It must use no ancilla and no frame."""
+        """The same factor on other qubits. It must use no frame, and its ancillas stay."""
         place = dict(zip(self.qubits, qubits, strict=True))
         axes = {place[qubit]: axis for qubit, axis in self.axes.items()}
 
         def gates(duration: float, direction: int) -> Gates:
-            return relabel(self.gates(duration, direction), place)
+            own = self.gates(duration, direction)
+            return relabel(own, {wire: place.get(wire, wire) for wire in wires_of(own)[0]})
 
-        return Factor(qubits, gates, self.norm, axes, operators=self.operators)
+        return Factor(qubits, gates, self.norm, axes, operators=self.operators, kraus=self.kraus)
 
 
 Exponential: TypeAlias = tuple[Factor, float, int]

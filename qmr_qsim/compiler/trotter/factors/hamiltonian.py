@@ -32,7 +32,7 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
     bonds: dict[Hashable, Factor] = {}
 
     def factors(term: Terms, sites: tuple[int, ...]) -> list[Factor]:
-        if len(sites) > 2 or any(term.dims[site] != 2 for site in sites):
+        if len(sites) > 2 or system.labels is not None or any(term.dims[s] != 2 for s in sites):
             return _term_factors(term, sites, system, merged)
         # Large models repeat a few bonds many times.
         shape = tuple(
@@ -91,15 +91,22 @@ def matrix_factors(
 def _whole(matrix: Array, space: Space, axes: dict[int, int] | None) -> Factor:
     energies, vectors = np.linalg.eigh(matrix)
 
+    def kraus(duration: float) -> list[Array]:
+        return [(vectors * np.exp(-1j * duration * energies)) @ adjoint(vectors)]
+
     def gates(duration: float, _: int) -> Gates:
-        return unitary(
-            (vectors * np.exp(-1j * duration * energies)) @ adjoint(vectors), space.qubits
-        )
+        return unitary(kraus(duration)[0], space.qubits)
 
     n = len(space.qubits)
-    generic = (isometry_cost(n, n), 0) if n > 4 else None
-    norm, operators = float(np.ptp(energies)), (matrix,) if n <= 2 else ()
-    return Factor(space.qubits, gates, norm, axes or {}, generic=generic, operators=operators)
+    return Factor(
+        space.qubits,
+        gates,
+        float(np.ptp(energies)),
+        axes or {},
+        generic=(isometry_cost(n, n), 0) if n > 4 else None,
+        operators=(matrix,) if n <= 2 else (),
+        kraus=kraus,
+    )
 
 
 def _merged(

@@ -51,14 +51,19 @@ def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
         if system.registers.qubits(jump.sites):
             together[jump.sites].append(jump)
     found = []
+    alike: dict[bytes, Factor | None] = {}
     for sites, jumps in together.items():
-        if len(system.registers.qubits(sites)) == 1:
+        if len(qubits := system.registers.qubits(sites)) == 1:
             matrices = [dense(jump.on(sites)) for jump in jumps]
-            exact = partial(_exact, matrices, system.registers.qubits(sites), system.ancilla)
-            axes = system.axes(*jumps)
-            # Two ancillas serve any channel on one qubit, and one serves the usual channels.
-            if ancillas > 1 or _fits(exact(2, axes), system, ancillas):
-                found.append(exact(ancillas, axes))
+            # Large models repeat a few channels many times.
+            if (key := np.array(matrices).tobytes()) not in alike:
+                exact = partial(_exact, matrices, qubits, system.ancilla)
+                axes = system.axes(*jumps)
+                # Two ancillas serve any channel on one qubit, and one serves the usual channels.
+                fits = ancillas > 1 or _fits(exact(2, axes), system, ancillas)
+                alike[key] = exact(ancillas, axes) if fits else None
+            if shared := alike[key]:
+                found.append(shared.moved(qubits))
                 continue
         elif len(jumps) > 2 and len(system.registers.qubits(sites)) <= limits.MATRIX_QUBITS.most:
             jumps, dephasing = _without_dephasing(jumps, sites, system, ancillas)
@@ -115,27 +120,33 @@ def _forms(jump: Terms, system: System, order: int) -> Iterator[Factor]:
 def _exact(
     jumps: list[Array], qubits: tuple[int, ...], first: int, ancillas: int, axes: dict[int, int]
 ) -> Factor:
+    kraus = partial(dissipation, jumps)
+
     def gates(duration: float, _: int) -> Gates:
-        return channel(dissipation(jumps, duration), qubits, range(first, first + ancillas))
+        return channel(kraus(duration), qubits, range(first, first + ancillas))
 
     norm = 2 * sum(matrix_norm(jump) ** 2 for jump in jumps)
     operators = (np.zeros_like(jumps[0]), *jumps) if len(qubits) <= 2 else ()
-    return Factor(qubits, gates, norm, axes, operators=operators)
+    return Factor(qubits, gates, norm, axes, operators=operators, kraus=kraus)
 
 
 def _truncated(jump: Array, qubits: tuple[int, ...], ancilla: int, order: int) -> Factor:
     """The channel of at most `order` jumps in a step, completed so that it preserves the trace."""
     rate, decay = matrix_norm(jump) ** 2, adjoint(jump) @ jump
 
-    def gates(duration: float, _: int) -> Gates:
+    def kraus(duration: float) -> list[Array]:
         half = expm(-duration * decay / 4)
-        kraus = [half @ half, sqrt(duration) * half @ jump @ half, duration / sqrt(2) * jump @ jump]
-        return channel(completed(kraus[: order + 1]), qubits, range(ancilla, ancilla + order))
+        terms = [half @ half, sqrt(duration) * half @ jump @ half, duration / sqrt(2) * jump @ jump]
+        return completed(terms[: order + 1])
+
+    def gates(duration: float, _: int) -> Gates:
+        return channel(kraus(duration), qubits, range(ancilla, ancilla + order))
 
     generic = (
         (channel_cost(len(qubits), order + 1), order) if len(qubits) + order > _SMALL + 1 else None
     )
-    return Factor(qubits, gates, 2 * rate, defect=dilation_defect(rate, order), generic=generic)
+    defect = dilation_defect(rate, order)
+    return Factor(qubits, gates, 2 * rate, defect=defect, generic=generic, kraus=kraus)
 
 
 def _string_noise(string: String, rate: float, ancilla: int) -> Factor:
