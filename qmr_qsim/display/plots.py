@@ -1,5 +1,6 @@
 """Curves of the classical solution, with the circuits' values as points on them."""
 
+from contextlib import suppress
 from math import ceil
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..compiler.program.estimates import Estimates
-from ..dynamics.simulation import Series, Trajectories, simulate
-from ..errors import InputError
+from ..dynamics.simulation import Series, Trajectories, is_small, on_matrices
+from ..errors import InputError, LimitError
 from ..pipeline.report import Report
 from ..study.result import Study
 from .labels import literal
@@ -57,6 +58,8 @@ def plot(result: Report | Series | Study) -> Figure:
     title = literal(series.model.title) if isinstance(series, Trajectories) else ""
     if len(states) > panels or len(names) > _MOST_CURVES:
         title += f" (first {min(len(names), _MOST_CURVES)} observables of {panels} states)"
+    if uncertainty := result.uncertainty:
+        title += f"\nestimated uncertainty {uncertainty:.2g}"
     figure.suptitle(title.strip())
     return figure
 
@@ -67,14 +70,23 @@ def _layers(result: Report | Series) -> list[tuple[Series, str, dict[str, Any]]]
         return [(result, "circuits", points)]
     if not isinstance(result, Report):
         return [(result, "classical", {"marker": "." if len(result.times) < 30 else ""})]
-    times = np.linspace(0, result.classical.times.max(), _CURVE_POINTS)
+    classical, style = _curves(result.classical)
     layers: list[tuple[Series, str, dict[str, Any]]] = [
-        (simulate(result.classical.model, times), f"classical, {result.reference}", {}),
+        (classical, f"classical, {result.reference}", style),
         (result.estimates, "circuits, no noise", points),
     ]
     if result.device_estimates is not None:
         layers.append((result.device_estimates, "simulated device", points | {"marker": "x"}))
     return layers
+
+
+def _curves(solution: Trajectories) -> tuple[Trajectories, dict[str, Any]]:
+    """A small model is solved again for smooth curves. Any other is drawn where it is known."""
+    if is_small(solution.model) and not solution.uncertainty:
+        with suppress(LimitError):
+            times = np.linspace(0, solution.times.max(), _CURVE_POINTS)
+            return on_matrices(solution.model, times), {}
+    return solution, {"marker": "o", "markersize": 10, "fillstyle": "none", "linestyle": ":"}
 
 
 def _draw(axes: Any, series: Series, state: str, name: str, **style: Any) -> None:

@@ -1,18 +1,25 @@
 """The columns of a study. A change to them, or to what they mean, needs a new `FORMAT`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from ..files import MARK
 from ..text import printable
 
-FORMAT = 1
+FORMAT = 2
+"""It adds the column `approximate`, and "estimated" as a `steps_basis`."""
 VERSION_COLUMN = f"{MARK}_study_format"
 VARIANTS = ("full", "reduced")
 SETTINGS = ("error", "method", "order", "steps")
 """The settings of a compilation that can be varied."""
 
-RESULTS: dict[str, type] = {
+
+def _truth(value: Any) -> bool:
+    """Spreadsheets write TRUE. Any other word is a `ValueError`, as it is for a number."""
+    return bool(["false", "true"].index(str(value).lower()))
+
+
+RESULTS: dict[str, Callable[[Any], Any]] = {
     "variant": str,
     "status": str,
     "qubits": int,
@@ -39,6 +46,7 @@ RESULTS: dict[str, type] = {
     "t_count": int,
     "notes": str,
     "reason": str,
+    "approximate": _truth,
     "key": str,
 }
 
@@ -55,12 +63,19 @@ def result_columns(varied: Iterable[str]) -> dict[str, str]:
     }
 
 
+def lowest_format(row: Row, columns: dict[str, str]) -> int:
+    """A file is given no later format than its rows need, so that earlier releases can read it."""
+    return 2 if row[columns["approximate"]] or row["steps_basis"] == "estimated" else 1
+
+
 def one_line(text: str) -> str:
     return printable(" ".join(text.split()))
 
 
 def is_reserved(name: str) -> bool:
-    return name.removesuffix("_used") in RESULTS or name == VERSION_COLUMN
+    """A parameter may head a column `approximate` in format 1, so it keeps that name."""
+    is_result = name.removesuffix("_used") in RESULTS and name != "approximate"
+    return is_result or name == VERSION_COLUMN
 
 
 def unfinished(status: str, reason: str) -> Row:

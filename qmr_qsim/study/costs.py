@@ -7,12 +7,12 @@ from ..compiler.devices.device import DeviceProgram
 from ..compiler.options import Options
 from ..compiler.program.estimates import shots_for
 from ..compiler.program.program import Program
-from ..compiler.reference import Reference
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..limits import STEPS
 from ..model.model import Model, checked_times
 from ..pipeline.selection import baseline, select
+from ..reduction.reference import Reference
 from .clifford_t import t_count
 from .columns import Row
 from .grid import Point, Setup
@@ -25,8 +25,10 @@ def costs(setup: Setup, point: Point) -> Row:
     if options.reduce:
         chosen = select(model, times, options, insist=False)
         program, notes = chosen.program, [chosen.reason] * (chosen.variant != "reduced")
+        is_approximate = chosen.approximation is not None
     else:
         program, notes = _full(model, times, options)
+        is_approximate = False
     precision = setup.precision or options.error
     shots = shots_for(program.drafts, precision)
     # Routing can leave a site that no gate touches out of the qubits in use.
@@ -41,6 +43,7 @@ def costs(setup: Setup, point: Point) -> Row:
         "order": program.order,
         "steps": program.steps,
         "steps_basis": "exact" if program.steps is None else program.accuracy,
+        "approximate": is_approximate,
         "expected_error": program.expected_error,
         "precision": precision,
         "shots": shots,

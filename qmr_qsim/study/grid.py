@@ -15,8 +15,14 @@ from .. import limits
 from ..compiler.options import Options
 from ..errors import InputError, suggestion
 from ..files import MARK
-from .columns import FORMAT, SETTINGS, VARIANTS, is_reserved
+from .columns import SETTINGS, VARIANTS, is_reserved
 from .source import Source, digest_of
+
+_KEY_FORMAT = 1
+"""Keys do not follow the format of the file, which can rise while a study runs."""
+_FIRST_SETTINGS = ("method", "error", "order", "steps", "max_qubits", "dynamic", "extrapolate")
+_RETIRED_SETTINGS = {"resets": True, "limited_by": None}
+"""The keys of the first release were made from these two lists, in this order."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,8 +140,12 @@ def _parameter(name: str, known: tuple[str, ...], verb: str, others: tuple[str, 
 
 
 def _identity(setup: Setup, fixed: dict[str, Any], columns: list[str]) -> str:
-    settings = {name: value for name, value in vars(setup.options).items() if name not in columns}
-    device = (found := settings.pop("device")) and found.description
-    shared = [setup.times, setup.precision, setup.t_precision]
+    """Stored keys must still be recognised, so a later setting counts only off its default."""
+    given, defaults = dict(vars(setup.options)), vars(Options())
+    device = (found := given.pop("device")) and found.description
+    shared = [setup.times, given.pop("by"), given.pop("seed"), setup.precision, setup.t_precision]
+    first = {name: given.pop(name) for name in _FIRST_SETTINGS} | _RETIRED_SETTINGS
+    later = {name: value for name, value in given.items() if value != defaults[name]}
+    settings = {name: value for name, value in first.items() if name not in columns} | later
     model = [setup.source.digest, sorted(fixed.items()), sorted(columns)]
-    return digest_of([FORMAT, setup.versions, model, settings, shared, device])
+    return digest_of([_KEY_FORMAT, setup.versions, model, settings, shared, device])

@@ -14,7 +14,7 @@ from filelock import lock_descriptor
 
 from ..errors import InputError, warn
 from ..files import as_text_cell, check_replaceable, write_atomically
-from .columns import FORMAT, RESULTS, VERSION_COLUMN, Row, one_line, result_columns
+from .columns import FORMAT, RESULTS, VERSION_COLUMN, Row, lowest_format, one_line, result_columns
 from .grid import Point
 
 
@@ -25,32 +25,60 @@ class Ledger(ExitStack):
         super().__init__()
         self.path, self.finished = path.resolve(), dict[str, Row]()
         self._results = result_columns(points[0].values)
-        self._header = [*points[0].values, *self._results.values(), VERSION_COLUMN]
-        with self._reporting(), ExitStack() as earlier:
+        self._newest = [*points[0].values, *self._results.values(), VERSION_COLUMN]
+        self._added = self._results["approximate"]
+        """The column that format 1 lacks."""
+        self._header = [column for column in self._newest if column != self._added]
+        with self._reporting(), ExitStack() as opening:
             check_replaceable(path, _is_study)
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not an ordinary file. Choose another name.")
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = earlier.enter_context(_locked(self.path))
+            opening.push(super().__exit__)  # so that a refusal closes the file
+            self._file = self.enter_context(_locked(self.path))
             content = self._file.read()
-            kept = self._kept(content, points)
-            if kept == content:
-                self.enter_context(earlier.pop_all())
-            else:
-                if sys.platform == "win32":  # where an open file cannot be replaced
-                    earlier.close()
-                write_atomically(self.path, kept)
-                self._file = self.enter_context(_locked(self.path))
+            if (kept := self._kept(content, points)) != content:
+                self._replace(kept)
+            opening.pop_all()
 
     def append(self, row: Row) -> None:
         with self._reporting():
-            self._file.write(_line([*(row[column] for column in self._header[:-1]), FORMAT]))
+            if lowest_format(row, self._results) > self._format:
+                self._replace(self._upgraded() + self._line_of(row))
+                return
+            self._file.write(self._line_of(row))
             self._file.flush()
             os.fsync(self._file.fileno())
 
+    @property
+    def _format(self) -> int:
+        return FORMAT if self._added in self._header else 1
+
+    def _line_of(self, row: Row) -> bytes:
+        return _line([*(row[column] for column in self._header[:-1]), self._format])
+
+    def _replace(self, content: bytes) -> None:
+        """Whole or not at all. The lock on the old file is held until the study ends."""
+        if sys.platform == "win32":  # where an open file cannot be replaced
+            self._file.close()
+        write_atomically(self.path, content)
+        self._file = self.enter_context(_locked(self.path))
+
+    def _upgraded(self) -> bytes:
+        """The file with the added column before the key. Other cells keep their very bytes."""
+        self._file.seek(0)
+        header = [*self._header[:-2], self._added, *self._header[-2:]]
+        lines = [_line(header)]
+        for number, line in enumerate(_lines(self._file.read())[1:], 2):
+            record = self._record(self._header, line, number)
+            ending = _line([_unapproximated(record), record["key"], FORMAT])
+            lines.append(line.rsplit(b",", 2)[0] + b"," + ending)
+        self._header = header
+        return b"".join(lines)
+
     def _kept(self, content: bytes, points: Sequence[Point]) -> bytes:
         """The file less any torn last line, and less the crashed rows that will be tried again."""
-        lines = [line + b"\n" for line in content.split(b"\n")[:-1] if line.strip()]
+        lines = _lines(content)
         header = _cells(lines[0]) if lines else self._header
         records = [self._record(header, line, number) for number, line in enumerate(lines[1:], 2)]
         study, wanted = points[0].key.partition("-")[0], {point.key for point in points}
@@ -59,7 +87,7 @@ class Ledger(ExitStack):
             return _line(self._header)
         if not records:
             return _line(self._header)
-        if sorted(header) != sorted(self._header):
+        if sorted(header) not in (sorted(self._header), sorted(self._newest)):
             raise InputError(f"{self.path}: its columns were changed. Choose another name.")
         self._header, kept = header, lines[:1]
         for number, (line, record) in enumerate(zip(lines[1:], records, strict=True), 2):
@@ -76,6 +104,7 @@ class Ledger(ExitStack):
         return dict(zip(header, cells, strict=True))
 
     def _parsed(self, record: dict[str, str], number: int) -> Row:
+        record = {self._added: _unapproximated(record), **record}
         cells = {name: record[column] for name, column in self._results.items()}
         try:
             return {name: RESULTS[name](cell) for name, cell in cells.items() if cell}
@@ -124,6 +153,15 @@ def _locked(path: Path) -> Iterator[IO[bytes]]:
 def _is_study(path: Path) -> bool:
     with path.open("rb") as file:
         return file.readline(1 << 16).rstrip().endswith(f",key,{VERSION_COLUMN}".encode())
+
+
+def _unapproximated(record: dict[str, str]) -> str:
+    """The cell that a row of format 1 would have in the column `approximate`."""
+    return "False" if record["status"] == "ok" else ""
+
+
+def _lines(content: bytes) -> list[bytes]:
+    return [line + b"\n" for line in content.split(b"\n")[:-1] if line.strip()]
 
 
 def _line(values: Iterable[Any]) -> bytes:

@@ -8,10 +8,18 @@ from ..text import figure, in_ascii, printable, table
 from .columns import RESULTS, Row, one_line, result_columns
 from .grid import Point, Setup
 
-BOUNDED = (
-    "Steps from a bound are far more than a measurement would find to be enough, so these costs "
-    "are upper limits. Beside a measured or exact row, they overstate the difference."
-)
+_MARKS = {"estimated": "~", "bounded": "*"}
+"""By `steps_basis`, for the figures that rest on no measurement of this very model."""
+_FOOTNOTES = {
+    "estimated": (
+        "These steps are extrapolated from fewer sites or shorter times, so the costs are "
+        "estimates, and the circuits may miss the error."
+    ),
+    "bounded": (
+        "Steps from a bound are far more than a measurement would find to be enough, so these "
+        "costs are upper limits. Beside any other row, they overstate the difference."
+    ),
+}
 _LONGEST_TEXT = 2000
 _SHOWN = {
     "qubits": "qubits",
@@ -28,13 +36,14 @@ _GROWING = ("two_qubit_gates", "depth", "duration", "t_count")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Costs over a grid. `pandas.DataFrame(study.rows)` is the table of the CSV file.
+    """Costs over a grid. `pandas.DataFrame(study.rows)` makes a table of them.
 
     Attributes:
         title: The title of the model.
         varied: The names that were varied, which are the first columns of each row.
         rows: A dictionary for each point, in the order of the grid, with the full program before
-            the reduced one. What does not apply is None.
+            the reduced one. Each has every column, even one that the CSV file leaves out.
+            What does not apply is None.
         resumed: How many of the rows an earlier run had finished.
     """
 
@@ -48,11 +57,15 @@ class Study:
         lines = [[*self.varied, "variant", *(_SHOWN[name] for name in shown), "steps"]]
         for row in self.rows:
             values = [str(row[name]) for name in self.varied]
-            mark = "*" * (row["steps_basis"] == "bounded")
+            mark = _MARKS.get(row["steps_basis"], "")
             figures = (_cell(row[name], mark * (name in _GROWING)) for name in shown)
-            lines.append([*values, row["variant"], *figures, self._steps(row)])
+            lines.append([*values, self._variant(row), *figures, self._steps(row)])
         parts = [printable(self.title), table(lines), "\n".join(map(printable, self._remarks()))]
         return "\n\n".join(part for part in parts if part)
+
+    def _variant(self, row: Row) -> str:
+        is_approximate = row[result_columns(self.varied)["approximate"]]
+        return f"{row['variant']}, approximate" if is_approximate else str(row["variant"])
 
     def _steps(self, row: Row) -> str:
         steps = row[result_columns(self.varied)["steps"]]
@@ -66,7 +79,8 @@ class Study:
             for text in filter(None, (row["reason"], row["notes"])):
                 values = (f"{name}={row[name]}" for name in self.varied)
                 places[text].append(" ".join([*values, row["variant"]]))
-        remarks = [f"* {BOUNDED}"] * any(row["steps_basis"] == "bounded" for row in self.rows)
+        bases = {row["steps_basis"] for row in self.rows}
+        remarks = [f"{mark} {_FOOTNOTES[b]}" for b, mark in _MARKS.items() if b in bases]
         for text, found in places.items():
             more = f" and {len(found) - 3} more" * (len(found) > 3)
             remarks.append(f"{', '.join(found[:3])}{more}: {in_ascii(text)}")

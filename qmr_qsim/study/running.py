@@ -44,6 +44,7 @@ def resources(
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int = 0,
+    approximate: bool = True,
 ) -> Study:
     """The costs of the full and the reduced circuits, at every point of a grid.
 
@@ -58,6 +59,8 @@ def resources(
             gates. T gates are counted only if it is given.
         workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to run on in place of local processes.
+        approximate: Whether a reduced row may spend some of the error on a smaller model. A full
+            row never does.
 
     The other keywords are those of `run`.
 

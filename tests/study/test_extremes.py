@@ -6,7 +6,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qmr_qsim as qq
 from qmr_qsim.errors import LimitError
-from qmr_qsim.pipeline import selection
+from qmr_qsim.reduction import verb
 
 QUBIT = qq.Model(qq.X(0), [], {"z": qq.Z(0)}, {"s": qq.ket([0])}, times=[0.3])
 
@@ -27,7 +27,7 @@ def test_a_model_beyond_reduction_is_counted_as_it_is(counted, monkeypatch):
     def refuse(*_, **__):
         raise LimitError("ρ has 9 × 9 entries…")
 
-    monkeypatch.setattr(selection, "reduce", refuse)
+    monkeypatch.setattr(verb, "reduce_exactly", refuse)
     study = qq.resources(QUBIT)
     full, reduced = study.rows
     assert (reduced["status"], reduced["depth"]) == ("ok", full["depth"])

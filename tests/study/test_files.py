@@ -77,7 +77,7 @@ def test_files_of_others_and_edited_ones_are_left_alone(model, out):
         ("no line break", "did not write"),
         (ours.replace("full,ok,", "full,ok,1E+"), "line 2 was changed"),
         (ours.replace("reduced,ok,", "reduced,"), "line 3 was changed"),
-        (ours.replace(",1\n", ",2\n"), "Upgrade"),
+        (ours.replace(",1\n", ",3\n"), "Upgrade"),
     ]:
         out.write_text(content)
         with pytest.raises(qq.InputError, match=message):
