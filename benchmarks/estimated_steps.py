@@ -34,7 +34,8 @@ def is_asked(name):
 
 
 def compared(name, model, way):
-    (estimated, measured), seconds = timed(lambda: estimated_and_measured(model, way))
+    order = 2 if name.startswith("superradiance") else 1  # as the compiler chooses
+    (estimated, measured), seconds = timed(lambda: estimated_and_measured(model, way, order))
     ratio = (estimated or np.nan) / measured
     row(name, estimated or "none", measured, f"{ratio:.2f}", f"{seconds:.0f}")
     return {f"{name}: the estimate is within a factor of two": 0.5 <= ratio <= 2}

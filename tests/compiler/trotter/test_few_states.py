@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import qmr_qsim as qq
-from qmr_qsim.compiler.trotter.error import few_states
+from qmr_qsim import limits
+from qmr_qsim.compiler.trotter.error import few_states, measured
 from qmr_qsim.compiler.trotter.error.dense import DenseSimulator, WorkLimit
 from qmr_qsim.compiler.trotter.error.few_states import FewStatesSimulator
 from qmr_qsim.compiler.trotter.formula import Partition
@@ -69,6 +70,16 @@ def test_the_measured_error_is_that_of_the_lowered_circuits(monkeypatch):
 def test_gates_that_reach_many_states_are_refused():
     with pytest.raises(qq.LimitError, match="basis states"):
         both_engines(example("ising_chain", N=5), (False, 1, False))
+
+
+def test_the_next_engine_serves_when_the_network_refuses(monkeypatch):
+    monkeypatch.setattr(measured, "_MATRIX_QUBITS", {"open": 4})
+    model = example("ising_chain", N=5)
+    by_network = qq.compile(model, [0.4], method="trotter")
+    monkeypatch.setattr(limits, "NETWORK_WORK", limits.Limit("work", 0))
+    program = qq.compile(model, [0.4], method="trotter")
+    assert program.accuracy == "measured" and program.expected_error < by_network.expected_error
+    assert aer_error(program, model) == pytest.approx(program.expected_error, abs=1e-9)
 
 
 def test_a_wide_star_is_measured_and_its_order_and_steps_rebuild_it():

@@ -9,12 +9,12 @@ from qmr_qsim import limits
 from qmr_qsim.compiler.budget import ErrorBudget
 from qmr_qsim.compiler.options import Options
 from qmr_qsim.compiler.problem import Problem
-from qmr_qsim.compiler.reference import Reference
 from qmr_qsim.compiler.trotter.circuits import TrotterCircuits
 from qmr_qsim.compiler.trotter.error.bracket import Bracket
 from qmr_qsim.compiler.trotter.error.estimated import StepEstimator
 from qmr_qsim.compiler.trotter.error.measured import MeasuredError
 from qmr_qsim.dynamics.offsets import without_offsets
+from qmr_qsim.reduction.reference import Reference
 
 
 def star(count):
@@ -43,10 +43,10 @@ def laid_out(model):
     return TrotterCircuits(problem, labelled=False)
 
 
-def estimated_and_measured(model, way):
-    """The steps of the symmetric formula with the cheapest jumps. The second are within 10%."""
+def estimated_and_measured(model, way, order=1):
+    """The steps of the symmetric formula with jumps of this order. The second are within 10%."""
     circuits = laid_out(model)
-    scheme = next(circuits.schemes([(True, 1)]))
+    scheme = next(circuits.schemes([(True, order)]))
     estimate = getattr(StepEstimator(circuits, is_chain=False), way)(scheme)
     with patch.object(limits, "MEASURING_WORK", limits.Limit("work", 10**12)):
         error = MeasuredError(circuits)
