@@ -18,9 +18,10 @@ CASES = {
     "tavis_cummings 10": (example, "tavis_cummings", 10),
     **{
         f"{name} {n}": (example, name, n)
-        for name in ("central_spin_thermal", "central_spin_local", "superradiance")
+        for name in ("central_spin_thermal", "central_spin_local")
         for n in (9, 10)
     },
+    "superradiance 9": (example, "superradiance", 9),
     "disordered star 40": (star, 40),
     "all-to-all Ising 14": (all_to_all, 14),
 }

@@ -5,7 +5,7 @@ import qmr_qsim as qq
 from qmr_qsim import limits
 from qmr_qsim.compiler.trotter.error import estimated
 from qmr_qsim.compiler.trotter.error.submodels import ranked_sites, submodel
-from tests.compiler.trotter.wide import all_to_all, estimated_and_measured, star
+from tests.compiler.trotter.wide import all_to_all, estimated_and_measured, laid_out, star
 from tests.oracles import example
 
 
@@ -39,6 +39,13 @@ def test_a_submodel_keeps_a_lone_excitation():
 def test_steps_from_fewer_sites_are_near_the_measured_ones(model):
     steps, measured = estimated_and_measured(model, "by_sizes")
     assert measured / 2 <= steps <= 2 * measured
+
+
+def test_gates_that_reach_few_states_are_measured_on_more_sites():
+    circuits = laid_out(star(18))
+    scheme = next(circuits.schemes([(True, 1)]))
+    found = estimated.StepEstimator(circuits, is_chain=False).by_sizes(scheme)
+    assert "8, 12 and 16 of the 18 sites" in found.note
 
 
 def test_steps_from_shorter_times_are_near_the_measured_ones():

@@ -32,6 +32,8 @@ _POINTS = 3
 """The law is fitted to this many measurements, which is one more than it has parameters."""
 _SIZES = (4, 6, 8, 5)
 """Odd and even numbers of spins can differ much, so 5 is used only if 8 is too much work."""
+_LISTED_SIZES = (8, 12, 16)
+"""Gates that reach few states can be measured on more sites, which are nearer to the whole."""
 _DOUBLINGS = 8
 _FIRST_TURN = 2.0
 """Times start where the fastest factor has turned by about this. Before that, one step will do."""
@@ -64,8 +66,13 @@ class StepEstimator:
         return next(filter(None, (way(scheme) for way in ways)), None)
 
     def by_sizes(self, scheme: Scheme) -> Estimate | None:
+        is_listed = len(self.problem.model.dims) > max(_LISTED_SIZES) and self._reaches_few_states
+        choices = [_LISTED_SIZES, _SIZES] if is_listed else [_SIZES]
+        return next(filter(None, (self._from_sizes(scheme, sizes) for sizes in choices)), None)
+
+    def _from_sizes(self, scheme: Scheme, sizes: Sequence[int]) -> Estimate | None:
         whole, found = len(self.problem.model.dims), {}
-        for size, steps in self._measured(scheme, [s for s in _SIZES if s < whole], self._on_sites):
+        for size, steps in self._measured(scheme, [s for s in sizes if s < whole], self._on_sites):
             if steps:
                 found[size] = steps
             if len(found) == _POINTS or not found:
@@ -138,17 +145,21 @@ class StepEstimator:
     @cached_property
     def _is_extensive(self) -> bool:
         """Whether a sum over the sites grows with their number, unlike one over few excitations."""
+        observables, sites = self.problem.model.observables, set(self._sites[: _SIZES[1]])
+        is_local = all(set(observable.sites) <= sites for observable in observables.values())
+        return is_local or not self._reaches_few_states
+
+    @cached_property
+    def _reaches_few_states(self) -> bool:
         model, sites = self.problem.model, self._sites[: _SIZES[1]]
-        if all(set(observable.sites) <= set(sites) for observable in model.observables.values()):
-            return True
         with suppress(LimitError):
             circuits = self._laid_out(submodel(model, sites, extensive=False))
             formula = next(circuits.schemes([(False, 1)])).formulas[0]
             most = circuits.problem.model.levels // 2 - 1
             simulator = FewStatesSimulator(circuits.families[0].system, self.work, most)
             simulator.values(formula, [Partition(formula.probe_step, 8)])
-            return False
-        return True
+            return True
+        return False
 
     def _smaller(self, size: int) -> TrotterCircuits:
         model = submodel(self.problem.model, self._sites[:size], extensive=self._is_extensive)
