@@ -20,6 +20,7 @@ from ..model.model import Model, derived
 from ..model.operators.local import Local
 from ..model.operators.symbolic import Operator, collect, dag, matrix
 from ..model.operators.terms import Term, Terms, bind
+from .driven.looks import with_looks
 from .series import Series
 
 _LOOKS = 97
@@ -38,7 +39,7 @@ def top_level_watch(model: Model, times: Array | None = None) -> Model | None:
     None if no term could raise a mode past its top level.
     """
     pushes: dict[tuple[int, int], list[Terms]] = defaultdict(list)
-    for operator in (model.hamiltonian, *model.jumps) if model.modes else ():
+    for operator in model.generator.operators if model.modes else ():
         for edge, partner in _partners(operator, set(model.modes)):
             pushes[edge].append(partner)
     if not pushes:
@@ -53,7 +54,7 @@ def top_level_watch(model: Model, times: Array | None = None) -> Model | None:
             squares = sum(map(_square, partners), start=Operator({}))
             observables[name + _PUSHED] = bind(top * squares, model.dims, split=False)
     asked = model.times if times is None else times
-    looks = None if asked is None else times_between(asked)
+    looks = None if asked is None else with_looks(model, times_between(asked))
     return derived(model, observables=observables, times=looks, modes=(), validity=None)
 
 

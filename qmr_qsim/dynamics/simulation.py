@@ -15,7 +15,8 @@ from ..progress import announce
 from ..text import counted
 from ..threads import THREADED_LEVELS, one_thread
 from .cutoffs import times_between, top_level_watch, warn_of_cutoff
-from .liouvillian import Liouvillian
+from .driven.liouvillian import liouvillian_until
+from .driven.looks import with_few_looks, with_looks
 from .network.solver import scales, solve
 from .offsets import without_offsets
 from .series import Series as Series
@@ -66,7 +67,7 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     watch = None
     with suppress(LimitError):
         if watch := top_level_watch(model):
-            both = on_matrices(_beside(model, watch), times_between(times))
+            both = on_matrices(_beside(model, watch), with_looks(model, times_between(times)))
             found, watched = _apart(both, model, watch, times)
             warn_of_cutoff(watched, TOP_WEIGHT)
             return found
@@ -98,7 +99,7 @@ def _apart(both: Series, model: Model, watch: Model, times: Array) -> tuple[Traj
 
 def _watch_on_network(watch: Model, times: Array) -> None:
     try:
-        looks = times_between(times.max(keepdims=True), _NETWORK_LOOKS)
+        looks = with_few_looks(watch, times_between(times.max(keepdims=True), _NETWORK_LOOKS))
         warn_of_cutoff(on_network(watch, looks, TOP_WEIGHT / 2, _WATCH_WORK), TOP_WEIGHT)
     except LimitError:
         warn(
@@ -109,7 +110,7 @@ def _watch_on_network(watch: Model, times: Array) -> None:
 
 def is_small(model: Model) -> bool:
     """Whether `on_matrices` takes seconds and not minutes."""
-    levels = limits.FULL_OPEN_LEVELS if model.jumps else limits.FULL_CLOSED_LEVELS
+    levels = limits.FULL_OPEN_LEVELS if model.generator.jumps else limits.FULL_CLOSED_LEVELS
     return sum(size**2 for size in model.blocks) <= levels.most**2
 
 
@@ -130,10 +131,10 @@ def on_network(
 def on_matrices(model: Model, times: Array) -> Trajectories:
     """Exactly but for rounding, with the whole density matrix or with kets."""
     limits.SPARSE_LEVELS.check(model.levels, TOO_LARGE)
-    if len(model.blocks) == 1 and without_offsets(model)[0].jumps:
+    if len(model.blocks) == 1 and without_offsets(model)[0].generator.jumps:
         limits.SOLVER_ENTRIES.check(model.levels**2, TOO_LARGE)
     announce(f"Solving {counted(model.levels, 'level')} classically")
-    generator = Liouvillian.of(model)
+    generator = liouvillian_until(model, times.max())
     distinct, order = np.unique(times, return_inverse=True)
     warn_of_drift(model.leak + float(np.finfo(float).eps) * generator.norm, distinct[-1])
     states = [state.sparse() for state in model.states.values()]
@@ -169,6 +170,15 @@ def require_outputs(model: Model) -> None:
         raise InputError("states: the model has no initial state, so there is nothing to evolve.")
     if not model.observables:
         raise InputError("observables: the model has none, so there is nothing to compute.")
+
+
+def require_constant(model: Model, wanted: str) -> None:
+    require_model(model)
+    if model.generator.is_driven:
+        raise InputError(
+            f"model: it depends on time, and {wanted} is defined only for a constant generator. "
+            "Give the drive a fixed value, or move to a frame in which it is constant."
+        )
 
 
 def require_model(model: Model) -> None:

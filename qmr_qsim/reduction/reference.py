@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..dynamics.driven.looks import with_few_looks, with_looks
 from ..dynamics.simulation import is_small
 from ..errors import LimitError
 from ..model.model import Model
@@ -43,9 +44,13 @@ class Reference:
         self.asked, self.aim = np.unique(times), UNCERTAINTY_SHARE * error
         self._checked = np.union1d(self.asked, self.asked[-1] * _EARLIER)
         self._few = self.asked if np.count_nonzero(self.asked) >= _MANY_TIMES else self._checked
-        self.grid = np.union1d(self._checked, self.asked[-1] * _GRID)
         self._throughout: Solution | None = None
         self._refusal: LimitError | None = None
+
+    @cached_property
+    def grid(self) -> Array:
+        """Times that sample the whole interval, and every pulse in it."""
+        return with_looks(self.model, np.union1d(self._checked, self.asked[-1] * _GRID))
 
     @cached_property
     def solution(self) -> Solution:
@@ -58,7 +63,7 @@ class Reference:
 
     def throughout(self) -> Solution:
         """At times that sample the whole interval."""
-        few = np.union1d(self._few, self.asked[-1] * _NETWORK_GRID)
+        few = with_few_looks(self.model, np.union1d(self._few, self.asked[-1] * _NETWORK_GRID))
         self._throughout = self._throughout or self._solved(self.grid, few)
         return self._throughout
 

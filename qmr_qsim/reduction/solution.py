@@ -54,7 +54,9 @@ def solution(
     if not is_small(smallest) and model.levels > limits.REDUCTION_LEVELS.most:
         smallest = reduced = reduced or _reduced(model)
     on_sites = smallest if len(smallest.dims) > 1 else model
-    is_open_chain = smallest.jumps and max(smallest.blocks) > _CHAIN_LEVELS and is_chain(on_sites)
+    is_open_chain = (
+        smallest.generator.jumps and max(smallest.blocks) > _CHAIN_LEVELS and is_chain(on_sites)
+    )
     if is_open_chain or not is_small(smallest):
         try:
             return _solved(on_sites, network_times, aim)

@@ -14,6 +14,8 @@ from ..arrays import Array, csr
 from ..dynamics.offsets import with_offsets, without_offsets
 from ..dynamics.simulation import is_small
 from ..errors import LimitError
+from ..model.drives.coefficient import values_of
+from ..model.generator import Combination
 from ..model.model import Model, derived
 from ..model.norms import span
 from ..model.operators.symbolic import matrix
@@ -91,12 +93,20 @@ def _escaped(
 ) -> float:
     """About the most weight that the whole model can have had outside the kept levels.
 
-    A Hamiltonian moves amplitude over the edge, and a jump moves probability.
+    A Hamiltonian moves amplitude over the edge, and a jump moves probability. A coefficient counts
+    with its peak, so `times` must hold the looks at the drive.
     """
     total = 0.0
+
+    def peak_rate(term: Combination, site: int) -> float:
+        pairs = zip(term.coefficients, term.operators, strict=True)
+        return float(
+            sum(np.abs(values_of(f, times)).max() * leaving_rate(a, masks, site) for f, a in pairs)
+        )
+
     for (site, mask), weights in zip(masks.items(), edges.transpose(1, 0, 2), strict=True):
-        coherent = leaving_rate(model.hamiltonian, masks, site)
-        rate = sum(leaving_rate(jump, masks, site) ** 2 for jump in model.jumps)
+        coherent = peak_rate(model.generator.hamiltonian, site)
+        rate = sum(peak_rate(jump, site) ** 2 for jump in model.generator.jumps)
         amplitude = (coherent + rate) * np.trapezoid(np.sqrt(weights), times).max()
         total += amplitude**2 + rate * np.trapezoid(weights, times).max()
         total += sites[site].weights[~mask].sum()

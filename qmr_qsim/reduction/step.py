@@ -107,7 +107,7 @@ class Pass:
     def attempt(self, model: Model, context: Context) -> Step | None:
         """Apply the pass by those of the context's sides that it works by."""
         sides = tuple(side for side in context.sides if side in self.sides)
-        if context.parts and not set(sides) <= set(self.keeps_parts):
+        if context.parts and not self.approximate and not set(sides) <= set(self.keeps_parts):
             raise StandAside(f"the {self.name} pass cannot keep the generator's parts apart")
         return self.apply(model, replace(context, sides=sides))
 

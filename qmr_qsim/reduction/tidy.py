@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from ..arrays import ROUNDING, Array, Matrix, Sparse, groups
 from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.offsets import with_offsets, without_offsets
-from ..model.model import Model, block_model
+from ..model.model import Model, block_model, derived
+from ..model.operators.terms import Terms
 
 FAINT = 1e-8
 """A jump this small beside another adds a rate below the other's rounding."""
@@ -46,9 +47,11 @@ def flattened(model: Model) -> Model:
     model, offsets = without_offsets(model)
     observables = {name: observable.sparse() for name, observable in model.observables.items()}
     states = {name: state.sparse() for name, state in model.states.items()}
-    jumps = [jump.sparse() for jump in model.jumps]
-    flat = block_model(model, model.blocks, model.hamiltonian.sparse(), jumps, observables, states)
-    return with_offsets(flat, offsets)
+    generator = model.generator.mapped(lambda operator: Terms.of_matrix(operator.sparse()))
+    flat = block_model(
+        model, model.blocks, sparse.csr_array((model.levels,) * 2), [], observables, states
+    )
+    return with_offsets(derived(flat, generator=generator), offsets)
 
 
 def pinched(matrix: Matrix, labels: Array) -> Sparse:

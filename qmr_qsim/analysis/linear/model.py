@@ -13,7 +13,7 @@ from scipy import sparse
 from ... import limits
 from ...arrays import Array, Matrix
 from ...dynamics.offsets import without_offsets
-from ...dynamics.simulation import Series, require_model, warn_of_drift
+from ...dynamics.simulation import Series, require_constant, warn_of_drift
 from ...errors import AccuracyError, InputError, LimitError
 from ...model.model import Model, checked_times, derived
 from ...model.operators.terms import bind
@@ -108,7 +108,7 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
     >>> qq.linear_model(qq.load("examples/xxz_chain.toml", N=4), by="observables")
     <LinearModel: dimension 65 (proved minimal), 7 observables, 1 state>
     """
-    require_model(model)
+    require_constant(model, "a linear model")
     warn_beyond(model, [])
     if by == "both" and bool(model.states) != bool(model.observables):
         by = "observables" if model.observables else "states"

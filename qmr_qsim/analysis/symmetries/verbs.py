@@ -9,7 +9,7 @@ from ...algebra.wedderburn import Algebra, Copies, decompose
 from ...arrays import Array, adjoint, dense
 from ...dynamics.liouvillian import Liouvillian, spectral_norm
 from ...dynamics.offsets import with_offsets, without_offsets
-from ...dynamics.simulation import require_model
+from ...dynamics.simulation import require_constant
 from ...errors import AccuracyError, InputError, located
 from ...model.model import Model, derived
 from ...reduction.passes.numerical.algebra import ALGEBRA
@@ -43,7 +43,7 @@ def symmetry_kind(model: Model, operator: Any, *, generator: bool | None = None)
     >>> qq.symmetry_kind(qq.load("examples/xxz_chain.toml"), sum(qq.Z(k) for k in range(4)))
     'weak'
     """
-    require_model(model)
+    require_constant(model, "this test of symmetry")
     with located("operator"):
         return kind_of(without_offsets(model)[0], Action(operator, model.dims, generator))
 
@@ -67,7 +67,7 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     >>> qq.reduce_by_symmetries(chain, [sum(qq.Z(k) for k in range(4))]).blocks
     [6, 4, 4, 1, 1]
     """
-    require_model(model)
+    require_constant(model, "this test of symmetry")
     if not isinstance(symmetries, list | tuple) or not symmetries:
         raise InputError("symmetries: expected a list of at least one unitary or generator.")
     limits.NUMERICAL_LEVELS.check(model.levels, "reduce(...) finds many symmetries by itself.")

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ....arrays import Array, csr
-from ....dynamics.liouvillian import Liouvillian
+from ....dynamics.driven.liouvillian import liouvillian_until
+from ....dynamics.driven.looks import with_looks
 from ....dynamics.solver import trajectory
 from ....model.model import Model
 from ....text import counted
@@ -18,7 +19,7 @@ from ...step import Context, Needs, Pass, Step, algebra_dimension
 from ...tidy import flattened
 from .projection import projection
 
-_SAMPLES = 33
+_SAMPLES, _MOST_LOOKS = 33, 200
 _INITIAL_SHARE = 0.1
 """The initial states get this much extra weight, since a circuit must be able to prepare them."""
 _MOST_LEVELS = 32
@@ -32,10 +33,14 @@ _ENTRIES = {"qubits": 128**2, "other": 320**2}
 
 
 def _averaged(model: Model, end: float) -> list[Array]:
-    """The blocks of the mean state."""
-    generator, times = Liouvillian.of(model), np.linspace(0, end, _SAMPLES)
-    paths = [trajectory(generator, state.sparse(), times) for state in model.states.values()]
-    means = [(1 - _INITIAL_SHARE) * path.mean(axis=0) + _INITIAL_SHARE * path[0] for path in paths]
+    """The blocks of the mean state. The looks at a drive together weigh as much as even samples."""
+    even = np.linspace(0, end, _SAMPLES)
+    looks = with_looks(model, even)
+    looks = looks[:: 1 + len(looks) // _MOST_LOOKS]
+    generator, times = liouvillian_until(model, end), np.union1d(even, looks)
+    shares = sum(np.isin(times, chosen) / len(chosen) for chosen in (even, looks)) / 2
+    paths = (trajectory(generator, state.sparse(), times) for state in model.states.values())
+    means = [(1 - _INITIAL_SHARE) * shares @ path + _INITIAL_SHARE * path[0] for path in paths]
     return generator.entries.blocks(np.mean(means, axis=0))
 
 

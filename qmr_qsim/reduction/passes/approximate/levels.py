@@ -60,7 +60,7 @@ def ladders(model: Model) -> dict[int, Ladder]:
                     own = np.bincount(levels, chances, model.dims[site])
                     weights[site] = np.maximum(weights[site], own)
     edges = {site: [np.zeros((2, 0), dtype=np.int32)] for site in sites}
-    for operator in (model.hamiltonian, *model.jumps):
+    for operator in model.generator.operators:
         for on, local in (factor for term in operator.products for factor in term):
             shape = [model.dims[site] for site in on]
             ends = (np.unravel_index(index, shape) for index in local.entries.coords[::-1])

@@ -103,6 +103,8 @@ def _runs(strengths: Array, rising: Array, share: float) -> list[Array] | None:
 
 
 def rounding(model: Model, context: Context) -> Step | None:
+    if model.generator.is_driven:
+        return None
     time = float(context.times[-1])
     strengths = context.once(_Strengths.of, model)
     if not time or len(strengths.values) < 2:

@@ -79,7 +79,7 @@ def sorting(model: Model, context: Context) -> Step | None:
 
 
 def _has_several_qubits(model: Model) -> bool:
-    return model.dims.count(2) > 1
+    return model.dims.count(2) > 1 and not model.generator.is_driven
 
 
 SORTING = Pass(
