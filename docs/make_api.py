@@ -20,7 +20,7 @@ the terms, and the [reference](reference.md) covers the command line and the sto
 
 SECTIONS = {
     "Models": "Model load jumps_from_rates",
-    "Operators": "X Y Z Sx Sy Sz Sp Sm destroy create num transition dag matrix",
+    "Operators": "X Y Z Sx Sy Sz Sp Sm destroy create num fdestroy fcreate transition dag matrix",
     "States": "ket dicke mixed thermal mixture tensor",
     "Outputs": "subsystem probabilities complex_valued",
     "Reduction": "reduce Reduction",

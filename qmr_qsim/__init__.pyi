@@ -14,7 +14,22 @@ from .dynamics.steady.states import steady_states
 from .errors import AccuracyError, InputError, LimitError, QmrError
 from .model.io.files import load
 from .model.model import Model
-from .model.operators.named import Sm, Sp, Sx, Sy, Sz, X, Y, Z, create, destroy, num, transition
+from .model.operators.named import (
+    Sm,
+    Sp,
+    Sx,
+    Sy,
+    Sz,
+    X,
+    Y,
+    Z,
+    create,
+    destroy,
+    fcreate,
+    fdestroy,
+    num,
+    transition,
+)
 from .model.operators.rate_matrices import jumps_from_rates
 from .model.operators.symbolic import dag, matrix
 from .model.outputs import complex_valued, probabilities, subsystem
@@ -56,6 +71,8 @@ __all__ = [
     "destroy",
     "dicke",
     "explain",
+    "fcreate",
+    "fdestroy",
     "jumps_from_rates",
     "ket",
     "kraus_operators",

@@ -53,6 +53,12 @@ SITE_LEVELS = Limit("levels on one site", 2_000_000)
 OBSERVABLES = Limit("observables", 100_000)
 TIMES = Limit("times", 100_000)
 
+# Time dependence
+COEFFICIENT_SIZE = Limit("operations in a coefficient that depends on time", 20_000)
+DRIVE_CELLS = Limit("intervals on which a drive is smooth", 200_000)
+FUNCTION_LOOKS = Limit("looks at a Python function of time", 5_000_000)
+DRIVEN_STEPS = Limit("Trotter steps of a driven model", 100_000)
+
 # Matrices
 SPARSE_LEVELS = Limit("levels for a sparse matrix", 2_100_000)
 SPARSE_ENTRIES = Limit("entries in a sparse matrix", 60_000_000)

@@ -117,7 +117,7 @@ def simulate(
         solved = verb.reduce(model, by, seed=seed).model if reduced else model
     # Blocks that are still large have lost the local terms that the tensor network needs.
     if not limits.SOLVER_ENTRIES.allows(sum(size**2 for size in solved.blocks)) and is_chain(model):
-        solved = solved if len(solved.dims) > 1 or not solved.jumps else model
+        solved = solved if len(solved.dims) > 1 or not solved.generator.jumps else model
     if model.modes and not solved.modes:
         warn_of_limits(derived(model, validity=None), moments, simulation.TOP_WEIGHT)
     result = simulation.simulate(solved, moments)

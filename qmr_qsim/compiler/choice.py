@@ -196,7 +196,8 @@ def _methods(problem: Problem, probe: int | None) -> Iterator[tuple[str, Candida
     if "exact" in options.methods:
         yield "exact", exact_candidate(problem)
     if "trotter" in options.methods:
-        if options.dynamic and len(model.dims) == 1 < len(model.blocks) < model.levels:
+        has_label = len(model.dims) == 1 < len(model.blocks) < model.levels
+        if options.dynamic and has_label and not model.generator.is_driven:
             yield _LABELLED, trotter_candidate(problem, True, probe)
         yield "trotter", trotter_candidate(problem, False, probe)
 

@@ -10,8 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .. import limits
 from ..arrays import Array, adjoint, dense, groups
-from ..dynamics.liouvillian import Liouvillian
-from ..dynamics.propagation import propagate
+from ..dynamics.driven.liouvillian import AnyLiouvillian, DrivenLiouvillian, liouvillian_until
 from ..dynamics.simulation import require_model
 from ..dynamics.solver import reachable
 from ..model.model import Model, block_slices, checked_times
@@ -31,7 +30,7 @@ class Outcome:
     """Its squared Frobenius norm."""
 
 
-def block_channels(generator: Liouvillian, source: int, times: Array) -> Iterator[list[Outcome]]:
+def block_channels(generator: AnyLiouvillian, source: int, times: Array) -> Iterator[list[Outcome]]:
     """The channel on all states of one block at increasing times, heaviest outcomes first."""
     start = np.arange(len(generator.sizes)) == source
     reached = reachable(generator.flows, start)
@@ -39,15 +38,13 @@ def block_channels(generator: Liouvillian, source: int, times: Array) -> Iterato
     size = generator.sizes[source]
     if not inner.jumps:
         limits.DENSE_LEVELS.check(size, _ADVICE)
-        energies, vectors = np.linalg.eigh(dense(inner.hamiltonian))
-        for time in times:
-            unitary = (vectors * np.exp(-1j * energies * time)) @ adjoint(vectors)
+        for time, unitary in zip(times, _unitaries(inner, times), strict=True):
             yield [Outcome(source, unitary if time else np.eye(size, dtype=complex), size)]
         return
     entries = inner.entries
     limits.EXACT_ENTRIES.check(entries.count, _ADVICE)
     columns = np.eye(entries.count, size**2, -entries.offsets[reached[:source].sum()])
-    for images in propagate(inner.matrix, columns, times):
+    for images in inner.propagate(columns, times):
         outcomes = []
         parts = np.split(images, entries.offsets[1:-1])
         for target, part in zip(np.flatnonzero(reached).tolist(), parts, strict=True):
@@ -61,6 +58,13 @@ def block_channels(generator: Liouvillian, source: int, times: Array) -> Iterato
             action = (real + swaps[0] + 1j * (swaps[1] - swaps[2])) / 2
             outcomes += [Outcome(target, *found) for found in from_action(action)]
         yield sorted(outcomes, key=lambda outcome: -outcome.weight)
+
+
+def _unitaries(closed: AnyLiouvillian, times: Array) -> Iterator[Array]:
+    if isinstance(closed, DrivenLiouvillian):
+        return closed.kets(np.eye(closed.entries.levels), times)
+    energies, vectors = np.linalg.eigh(dense(closed.hamiltonian))
+    return ((vectors * np.exp(-1j * energies * time)) @ adjoint(vectors) for time in times)
 
 
 def forgets_input(outcomes: Sequence[Outcome], tolerance: float) -> bool:
@@ -121,7 +125,8 @@ def kraus_operators(model: Model, time: float) -> list[Array]:
     """Matrices K with e^(Lt)(ρ) = Σ K ρ K†, for every ρ inside the model's blocks.
 
     Args:
-        model: The model whose generator is L. Its states and observables play no part.
+        model: The model whose generator is L. Its states and observables play no part. If it
+            depends on time, the channel is that from time 0 to t.
         time: The time t.
 
     Returns:
@@ -133,12 +138,13 @@ def kraus_operators(model: Model, time: float) -> list[Array]:
     """
     require_model(model)
     limits.DENSE_LEVELS.check(model.levels, _ADVICE)
-    generator, parts = Liouvillian.of(model), block_slices(model.blocks)
+    times = checked_times([time])
+    generator, parts = liouvillian_until(model, times[0]), block_slices(model.blocks)
     kraus: list[Array] = []
     # Operators between different pairs of blocks share a matrix if that makes no coherence.
     taken: list[set[int]] = []
     for source in range(len(parts)):
-        (outcomes,) = block_channels(generator, source, checked_times([time]))
+        (outcomes,) = block_channels(generator, source, times)
         for outcome in outcomes:
             ends = {outcome.target, -1 - source}
             place = next((k for k, used in enumerate(taken) if used.isdisjoint(ends)), len(taken))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..dynamics.driven.drive import Drive
 from ..model.model import Model
 from ..model.norms import span
 from ..reduction.reference import Reference
@@ -27,6 +28,11 @@ class Problem:
     @cached_property
     def distinct_times(self) -> Array:
         return np.unique(self.times)
+
+    @cached_property
+    def drive(self) -> Drive | None:
+        is_driven = self.model.generator.is_driven
+        return Drive.of(self.model, self.times.max()) if is_driven else None
 
     @property
     def approximation_error(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..dynamics.driven.drive import Drive
 from ..model.model import Model
 from ..model.norms import observable_span
 from .options import Options
@@ -15,6 +16,11 @@ _MOST_NAMES = 4
 
 def remarks(program: Program, model: Model, options: Options) -> list[str]:
     notes = [*_unused_settings(program, options), *_scales(program, model)]
+    if model.generator.is_driven and (gap := Drive.of(model, program.times.max()).spacing):
+        notes.append(
+            f"Python functions of time were looked at every {gap:.2g}, so a much shorter pulse "
+            "would be missed. Model(…, resolution=…) sets that."
+        )
     if (spent := program.expected_error or 0) > program.error:
         largest = max(program.budget.items, key=lambda item: item.error or 0)
         notes.append(

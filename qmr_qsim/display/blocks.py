@@ -11,8 +11,9 @@ from .labels import literal
 
 def plot_blocks(model: Model) -> Figure:
     limits.DENSE_LEVELS.check(model.levels, "That is too many to draw.")
-    jumps = sum((abs(jump.sparse()) for jump in model.jumps), 0 * model.hamiltonian.sparse())
-    matrices = {"Hamiltonian": model.hamiltonian.sparse(), "jumps, together": jumps}
+    hamiltonian = model.generator.hamiltonian.typical.sparse()
+    jumps = sum((abs(jump.typical.sparse()) for jump in model.generator.jumps), 0 * hamiltonian)
+    matrices = {"Hamiltonian": hamiltonian, "jumps, together": jumps}
     matrices |= {name: o.sparse() for name, o in list(model.observables.items())[:1]}
     figure = Figure(figsize=(3 * len(matrices), 3.3), layout="constrained")
     for axes, (name, matrix) in zip(

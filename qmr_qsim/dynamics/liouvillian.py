@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ from ..model.model import Model, derived
 from .block_offsets import centred
 from .entries import Entries
 from .offsets import without_offsets
+from .propagation import propagate
 
 
 class Liouvillian:
@@ -141,6 +142,10 @@ class Liouvillian:
         cubes = float((self.entries.sizes.astype(float) ** 3).sum()) / 4
         operators = (self.drift, *self.jumps, *self.jumps)
         return sum(min(4.0 * m.nnz * max(self.sizes), cubes) + 3e4 for m in operators)
+
+    def propagate(self, starts: Array, times: Array) -> Iterator[Array]:
+        """The coordinates in each column of `starts`, at each of these rising times."""
+        return propagate(self.matrix, starts, times)
 
     def apply(self, vector: Array, *, heisenberg: bool = False) -> Array:
         """L, or L† with `heisenberg`, on the coordinates of a Hermitian matrix."""

@@ -26,7 +26,7 @@ def without_offsets(model: Model) -> tuple[Model, dict[str, float]]:
     hamiltonian = model.generator.hamiltonian.mapped(lambda part: part.without_offset()[1])
     jumps = []
     for jump in model.generator.jumps:
-        if any(split_dominant(operator)[0] for operator in {jump.total, *jump.operators}):
+        if any(split_dominant(operator)[0] for operator in {jump.typical, *jump.operators}):
             constants, rests = zip(*(part.without_offset() for part in jump.operators), strict=True)
             jump = Combination(rests, jump.coefficients)
             hamiltonian = _shifted(hamiltonian, jump, constants)
@@ -74,7 +74,7 @@ def _shifted(
         parts.append((_shift(offset, rest), weight.real))
         if j != k:  # a Hamiltonian's coefficients are real, so a complex one takes two parts
             parts.append((_shift(-1j * offset, rest), weight.imag))
-    kept = [parts[0], *(part for part in parts[1:] if part[0].products)]
+    kept = [parts[0], *(part for part in parts[1:] if part[0].products and part[1])]
     return Combination(*zip(*kept, strict=True))
 
 

@@ -16,7 +16,7 @@ from ..files import MARK, as_text_cell, check_replaceable, starts_with, write_at
 from ..model.model import Model
 from ..model.outputs import assemble, subsystem_state
 from ..text import counted
-from .liouvillian import Liouvillian
+from .driven.liouvillian import AnyLiouvillian, liouvillian_until
 from .offsets import split_dominant
 from .solver import TOO_LARGE, trajectory
 
@@ -128,8 +128,8 @@ class Trajectories(Series):
         values = rows * entries.rows([rest.sparse()]).toarray()
         return np.add.reduceat(values, entries.offsets[:-1], axis=1) + offset.real * weights
 
-    def _coordinates(self, state: str) -> tuple[Liouvillian, Array]:
+    def _coordinates(self, state: str) -> tuple[AnyLiouvillian, Array]:
         self._values(state)
-        generator = Liouvillian.of(self.model)
+        generator = liouvillian_until(self.model, self.times.max())
         distinct, order = np.unique(self.times, return_inverse=True)
         return generator, trajectory(generator, self.model.states[state].sparse(), distinct)[order]

@@ -1,6 +1,7 @@
 """Evolve states block by block, touching only the entries that matter."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,8 @@ from scipy.sparse.linalg import expm_multiply
 
 from .. import limits
 from ..arrays import Array, Sparse, adjoint, dense, groups
+from .driven.liouvillian import AnyLiouvillian, DrivenLiouvillian
+from .driven.taylor import propagate_driven
 from .liouvillian import Liouvillian
 from .propagation import krylov, propagate
 
@@ -34,14 +37,19 @@ def reachable(graph: Sparse, sources: Array) -> Array:
 
 
 def expectations(
-    generator: Liouvillian, states: Sequence[Sparse], observables: Sequence[Sparse], times: Array
+    generator: AnyLiouvillian, states: Sequence[Sparse], observables: Sequence[Sparse], times: Array
 ) -> Array:
     """tr(O ρ(t)) by state, observable and time. Times increase."""
     values = np.zeros((len(states), len(observables), len(times)))
     entries, flows = generator.entries, generator.flows
     occupied = sum(entries.filled(state) for state in states) > 0
     linked = (flows.sum(axis=0) + flows.sum(axis=1)) > 0
+    if isinstance(generator, DrivenLiouvillian):
+        if not generator.jumps:
+            return np.array([_of_kets(generator.kets, s, observables, times) for s in states])
+        linked[:] = True
     for block in np.flatnonzero(occupied & ~linked):
+        assert isinstance(generator, Liouvillian)
         part = slice(entries.starts[block], entries.starts[block + 1])
         cut = [[matrix[part, part] for matrix in kind] for kind in (states, observables)]
         values += _closed(generator.hamiltonian[part, part], cut[0], cut[1], times)
@@ -58,7 +66,7 @@ def expectations(
     return values
 
 
-def trajectory(generator: Liouvillian, state: Sparse, times: Array) -> Array:
+def trajectory(generator: AnyLiouvillian, state: Sparse, times: Array) -> Array:
     """The coordinates of ρ(t), a row for each time. Times increase."""
     count = generator.entries.count
     limits.SOLVER_ENTRIES.check(count, TOO_LARGE)
@@ -71,9 +79,18 @@ def trajectory(generator: Liouvillian, state: Sparse, times: Array) -> Array:
 
 
 def _open(
-    generator: Liouvillian, starts: Sparse, readout: Sparse, times: Array
+    generator: AnyLiouvillian, starts: Sparse, readout: Sparse, times: Array
 ) -> Iterator[tuple[Array, Iterator[Array]]]:
     """Independent sets of coordinates, each with its values at every time."""
+    if isinstance(generator, DrivenLiouvillian):
+        kept = _needed(sum(map(abs, generator.matrices)), starts, readout)
+        matrices = [matrix[kept][:, kept] for matrix in generator.matrices]
+        if len(kept):
+            yield (
+                kept,
+                propagate_driven(matrices, generator.drive, starts[:, kept].toarray().T, times),
+            )
+        return
     count = generator.entries.count
     stiff = generator.norm * times[-1] > 100 and limits.LINEAR_DIMENSION.allows(count)
     if not generator.is_sparse and not stiff:
@@ -83,10 +100,8 @@ def _open(
         )
         yield np.arange(count), map(np.column_stack, zip(*paths, strict=True))
         return
-    matrix = generator.matrix
-    started, read = (np.bincount(rows.indices, minlength=count) > 0 for rows in (starts, readout))
-    (kept,) = np.nonzero(reachable(matrix.T, started) & reachable(matrix, read))
-    matrix = matrix[kept][:, kept]
+    kept = _needed(generator.matrix, starts, readout)
+    matrix = generator.matrix[kept][:, kept]
     _, labels = connected_components(matrix, directed=False)
     sizes = np.bincount(labels)
     small = sizes < _BATCH
@@ -96,6 +111,13 @@ def _open(
         yield kept[part], propagate(matrix[part][:, part], first, times)
 
 
+def _needed(matrix: Sparse, starts: Sparse, readout: Sparse) -> Array:
+    """The coordinates that the states reach, and that reach an observable."""
+    count = matrix.shape[0]
+    started, read = (np.bincount(rows.indices, minlength=count) > 0 for rows in (starts, readout))
+    return np.flatnonzero(reachable(matrix.T, started) & reachable(matrix, read))
+
+
 def _closed(
     hamiltonian: Sparse, states: list[Sparse], observables: list[Sparse], times: Array
 ) -> Array:
@@ -103,7 +125,7 @@ def _closed(
     values = np.zeros((len(states), len(observables), len(times)))
     if size > _DIAGONALISED and all(len(np.unique(s.indices)) < size / 8 for s in states):
         for k, state in enumerate(states):
-            values[k] = _kets(hamiltonian, state, observables, times)
+            values[k] = _of_kets(partial(_kets, hamiltonian), state, observables, times)
         return values
     limits.DENSE_LEVELS.check(size, TOO_LARGE)
     energies, vectors = np.linalg.eigh(dense(hamiltonian))
@@ -116,18 +138,28 @@ def _closed(
     return values
 
 
-def _kets(hamiltonian: Sparse, state: Sparse, observables: list[Sparse], times: Array) -> Array:
+def _of_kets(
+    evolve: Callable[[Array, Array], Iterator[Array]],
+    state: Sparse,
+    observables: Sequence[Sparse],
+    times: Array,
+) -> Array:
+    """Values by observable and time, from the state's eigenvectors."""
     levels = np.unique(state.indices)
     limits.DENSE_LEVELS.check(len(levels), TOO_LARGE)
     weights, vectors = np.linalg.eigh(dense(state[levels][:, levels]))
     heavy = weights > _WEIGHTLESS
     limits.SOLVER_ENTRIES.check(state.shape[0] * heavy.sum(), TOO_LARGE)
-    length = abs(hamiltonian).sum(axis=0).max() * times[-1]
-    limits.SOLVER_WORK.check(20 * length * hamiltonian.nnz * heavy.sum())
-    kets = np.zeros((state.shape[0], heavy.sum()), dtype=complex)
-    kets[levels] = vectors[:, heavy] * np.sqrt(weights[heavy])
+    start = np.zeros((state.shape[0], heavy.sum()), dtype=complex)
+    start[levels] = vectors[:, heavy] * np.sqrt(weights[heavy])
     values = np.zeros((len(observables), len(times)))
-    for k, step in enumerate(np.diff(times, prepend=0) if kets.size else ()):
-        kets = expm_multiply(-1j * step * hamiltonian, kets)
+    for k, kets in enumerate(evolve(start, times) if start.size else ()):
         values[:, k] = [np.vdot(kets, observable @ kets).real for observable in observables]
     return values
+
+
+def _kets(hamiltonian: Sparse, kets: Array, times: Array) -> Iterator[Array]:
+    length = abs(hamiltonian).sum(axis=0).max() * times[-1]
+    limits.SOLVER_WORK.check(20 * length * hamiltonian.nnz * kets.shape[1])
+    for step in np.diff(times, prepend=0):
+        yield (kets := expm_multiply(-1j * step * hamiltonian, kets))

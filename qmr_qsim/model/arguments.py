@@ -8,9 +8,16 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..arrays import Array
 from ..errors import InputError, located
 from .dims import Dims, Restricted
-from .interop.foreign import constant, is_function, kind
+from .drives.operators import DrivenOperator, parts_of
+from .interop.driven import DriveReader, is_driven
+from .interop.foreign import constant, is_driven_pair, is_function, kind
+from .io.expressions import evaluate
+from .io.reading import ArrayFiles
+from .io.vocabulary import vocabulary
+from .io.work import WorkMeter
 from .operators.local import Local, describe
 from .operators.rate_matrices import pauli_lindblad_jumps
 from .operators.symbolic import Operator, as_operator, whole_number
@@ -25,15 +32,31 @@ _GIVE_DIMS = "dims: give each site's number of levels, such as dims=[2, 2, 3]."
 class Given:
     """What the user passed, before dimensions are known."""
 
-    def __init__(self, hamiltonian: Any, jumps: Any, observables: Any, initial: Any) -> None:
+    def __init__(
+        self,
+        hamiltonian: Any,
+        jumps: Any,
+        observables: Any,
+        initial: Any,
+        times: Array | None = None,
+        resolution: float | None = None,
+    ) -> None:
+        drives = DriveReader(times, resolution, _expression)
         self.numbers: dict[str, Any] = {}
         """The numbers and 1 × 1 matrices that stand where an operator was expected."""
         with located("hamiltonian"):
-            self.hamiltonian = self._hamiltonian(constant(hamiltonian))
-        self.jumps: dict[str, Operator] = {}
+            self.hamiltonian: Operator | DrivenOperator = (
+                drives.operator(hamiltonian)
+                if is_driven(hamiltonian)
+                else self._hamiltonian(constant(hamiltonian))
+            )
+        self.jumps: dict[str, Operator | DrivenOperator] = {}
         for key, value in _flattened("jumps", () if jumps is None else jumps):
             with located(key):
-                self.jumps |= {key + ending: jump for ending, jump in _jumps(value).items()}
+                if is_driven(value):
+                    self.jumps[key] = drives.operator(value)
+                else:
+                    self.jumps |= {key + ending: jump for ending, jump in _jumps(value).items()}
         self.observables: dict[str, Any] = {}
         for name, listed in _named(observables, "observables", '{"z": Z(0)}').items():
             for place, value in _flattened(f"observables.{name}", listed):
@@ -81,8 +104,12 @@ class Given:
                 return as_operator(local.matrix.item())
         return operator
 
+    def generator_operators(self) -> list[Operator]:
+        terms = (self.hamiltonian, *self.jumps.values())
+        return [part for term in terms for part in parts_of(term).values()]
+
     def operators(self) -> list[Operator]:
-        operators = [self.hamiltonian, *self.jumps.values()]
+        operators = self.generator_operators()
         for value in self.observables.values():
             operators += value.operators if isinstance(value, Output) else [value]
         return operators
@@ -141,7 +168,7 @@ def checked_dims(dims: Any) -> tuple[int, ...]:
 def _implied(sites: tuple[int, ...], symbol: Any) -> list[tuple[int, int]]:
     """The (site, levels) pairs that a factor fixes. `Sx` or `destroy` fits any site."""
     if not sites or not isinstance(symbol, Local):
-        return [(site, 2) for site in sites if symbol in ("X", "Y", "Z")]
+        return [(site, 2) for site in sites if symbol in ("X", "Y", "Z", "fdestroy", "fcreate")]
     sizes: Dims = symbol.dims or ((symbol.size,) if len(sites) == 1 else ())
     return list(zip(sites, sizes, strict=False))
 
@@ -170,6 +197,11 @@ def _state_dims(state: states.State, bare_is_site: bool) -> list[int] | None:
     return None
 
 
+def _expression(text: str) -> Any:
+    meter = WorkMeter()
+    return evaluate(text, vocabulary(meter, ArrayFiles(None).read), meter)
+
+
 def _summand(value: Any) -> Operator:
     """A member of QuTiP's list form of a Hamiltonian: an operator, or [operator, number]."""
     match value:
@@ -181,8 +213,8 @@ def _summand(value: Any) -> Operator:
 def _jumps(value: Any) -> dict[str, Operator]:
     if is_function(value):
         raise InputError(
-            "a function is no jump, and time-dependent jumps are not supported. "
-            "If it makes an operator, call it, as in Sm(0)."
+            "a function is no jump. If it makes an operator, call it, as in Sm(0). "
+            "Write a jump that depends on time as [operator, coefficient]."
         )
     if kind(value) == "qiskit.PauliLindbladMap":
         return {f"[{k}]": jump for k, jump in enumerate(pauli_lindblad_jumps(value))}
@@ -200,10 +232,9 @@ def _flattened(place: str, value: Any, depth: int = 0) -> Iterator[tuple[str, An
         value = value.tolist()
     elif isinstance(value, Iterator) or (isinstance(value, np.ndarray) and value.ndim == 3):
         value = list(value)
-    if isinstance(value, list | tuple) and not _is_rows(value):
-        if place.startswith("jumps"):
-            with located(place):
-                constant(value)
+    # As in QuTiP, a list among the jumps is one jump if any of its members has a coefficient.
+    is_one = place.startswith("jumps") and (is_driven(value) if depth else is_driven_pair(value))
+    if isinstance(value, list | tuple) and not _is_rows(value) and not is_one:
         for index, member in enumerate(value):
             yield from _flattened(f"{place}[{index}]", member, depth + 1)
     else:

@@ -48,14 +48,14 @@ def with_blocks(model: Model, blocks: Any) -> Model:
     sizes = [whole_number(size, "a block's size", 1) for size in blocks]
     if sum(sizes) != model.levels:
         raise InputError(f"the sizes add to {sum(sizes)}, but the model has {model.levels} levels.")
-    diagonal: dict[str, Any] = {"the Hamiltonian": model.hamiltonian}
+    diagonal: dict[str, Any] = {"the Hamiltonian": model.generator.hamiltonian.typical}
     diagonal |= {f"observables.{name}": value for name, value in model.observables.items()}
     diagonal |= {f"states.{name}": value for name, value in model.states.items()}
     for name, value in diagonal.items():
         if any(t != s for t, s in block_pairs(value.sparse(), sizes)):
             raise InputError(f"{name} has entries outside these blocks. Remove the key.")
-    for index, jump in enumerate(model.jumps):
-        pairs = block_pairs(jump.sparse(), sizes)
+    for index, jump in enumerate(model.generator.jumps):
+        pairs = block_pairs(jump.typical.sparse(), sizes)
         if any(len(set(side)) < len(pairs) for side in zip(*pairs, strict=True)):
             raise InputError(f"jump {index} makes coherences between blocks. Remove the key.")
     return derived(model, blocks=sizes)

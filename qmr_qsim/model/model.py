@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import accumulate, pairwise
 from math import isqrt, prod
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,9 @@ from ..text import counted
 from .arguments import Given, checked_dims
 from .conventions import check_conventions
 from .dims import Reversed
+from .drives.binding import bound, hermitian_part
+from .drives.faults import WrittenDrives
+from .drives.operators import DrivenOperator
 from .generator import Combination, Generator
 from .interop.piqs import check_inside, completed, dicke_blocks
 from .interop.qutip import QutipModel, to_qutip
@@ -49,8 +53,11 @@ class Model:
     Operators and states may be those of this package, NumPy, SciPy, QuTiP or Qiskit.
 
     Args:
-        hamiltonian: The Hermitian operator H, or 0 for none.
-        jumps: The jump operators L, each with the square root of its rate inside.
+        hamiltonian: The Hermitian operator H, or 0 for none. It may depend on time in QuTiP's
+            forms: a `QobjEvo`, or a list [H0, [H1, f], …] in which each f is a function of time,
+            an expression in t as text, or an array with a sample for each of `times`.
+        jumps: The jump operators L, each with the square root of its rate inside. Each may depend
+            on time as H may.
         observables: By name, each a Hermitian operator, a list of them, or the result of
             `subsystem`, `probabilities` or `complex_valued`.
         states: By name, each an initial state, a state vector or a density matrix.
@@ -61,6 +68,8 @@ class Model:
         modes: The sites that are oscillators with a cutoff, which get a warning if it is too
             small. By default they are those on which H or a jump has `create` or `destroy`.
             Leave out a site that is meant to have just its levels, such as a transmon qutrit.
+        resolution: The time between the looks that are taken at a Python function of time. A much
+            shorter pulse may be missed. The default is the last time divided by 20,000.
 
     Attributes:
         observables: The Hermitian observables by name. Each has `matrix()` and `sparse()`.
@@ -100,21 +109,25 @@ class Model:
         times: Iterable[float] | None = None,
         title: str = "",
         modes: Sequence[int] | None = None,
+        resolution: float | None = None,
     ) -> None:
-        given = Given(hamiltonian, jumps, observables, states)
+        self.times: Array | None = None if times is None else checked_times(times)
+        if resolution is not None and not (isinstance(resolution, Real) and resolution > 0):
+            raise InputError(f"resolution: expected a time above 0, not {describe(resolution)}.")
+        given = Given(hamiltonian, jumps, observables, states, self.times, resolution)
         self.dims: tuple[int, ...] = checked_dims(given.dims() if dims is None else dims)
         check_conventions(given, self.dims, dims_given=dims is not None)
         if not isinstance(title, str):
             raise InputError(f"title: expected text, not {describe(title)}.")
         self.title = title
-        self.times: Array | None = None if times is None else checked_times(times)
         self._blocks: tuple[int, ...] | None = None
+        self.written_drives = WrittenDrives()
         with located("hamiltonian"):
-            coherent = hermitian(given.hamiltonian, self.dims, _NO_HAMILTONIAN)
-        self.generator = Generator.of(coherent, self._bound_jumps(given.jumps))
+            coherent = self._bound_hamiltonian(given.hamiltonian)
+        self.generator = Generator(coherent, tuple(self._bound_jumps(given.jumps)))
         if modes is None:
-            written = written_modes([given.hamiltonian, *given.jumps.values()], self.dims)
-            self._modes = tuple(sorted(written | ladder_sites([self.hamiltonian, *self.jumps])))
+            written = written_modes(given.generator_operators(), self.dims)
+            self._modes = tuple(sorted(written | ladder_sites(self.generator.operators)))
         else:
             self.modes = modes
         self.observables: dict[str, Terms] = dict(self._bound_observables(given.observables))
@@ -209,9 +222,10 @@ class Model:
 
         Returns:
             A named tuple of `hamiltonian`, the list `jumps`, and the dictionaries `observables`
-            and `states`. Each member is a `Qobj`, and the states are density matrices.
+            and `states`. Each member is a `Qobj`, or a `QobjEvo` if it depends on time. The states
+            are density matrices.
         """
-        return to_qutip(self.hamiltonian, self.jumps, self.observables, self.states)
+        return to_qutip(self.generator, self.observables, self.states)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a file that `load` reads back.
@@ -222,11 +236,13 @@ class Model:
         Raises:
             InputError: A file cannot be written, or exists and was not written by this package.
         """
+        if self.times is not None:
+            self.written_drives.check(float(self.times.max()))
         saving.save(self, Path(path))
 
     @property
     def hamiltonian(self) -> Terms:
-        """The Hamiltonian H. Its `matrix()` and `sparse()` have site 0 leftmost."""
+        """The Hamiltonian H, if it is constant. `matrix()` and `sparse()` have site 0 leftmost."""
         return self.generator.hamiltonian.total
 
     @hamiltonian.setter
@@ -235,7 +251,7 @@ class Model:
 
     @property
     def jumps(self) -> tuple[Terms, ...]:
-        """The jump operators, each with the square root of its rate inside."""
+        """The jump operators, each with the root of its rate inside, if they are constant."""
         return self.generator.jump_totals
 
     @jumps.setter
@@ -271,16 +287,30 @@ class Model:
             error, last = self.validity.error, self.validity.last_time
             limit = f"; approximate, within {error:.2g} up to time {last:g}"
         return (
-            f"<Model: {shape}, {counted(self.levels, 'level')}, {counted(len(self.jumps), 'jump')}"
+            f"<Model: {shape}, {counted(self.levels, 'level')}, "
+            f"{counted(len(self.generator.jumps), 'jump')}{', driven' * self.generator.is_driven}"
             f"; observables {_few(self.observables)}; states {_few(self.states)}{limit}>"
         )
 
-    def _bound_jumps(self, jumps: dict[str, Operator]) -> Iterator[Terms]:
-        for key, jump in jumps.items():
+    def _bound_hamiltonian(self, given: Operator | DrivenOperator) -> Combination:
+        if isinstance(given, DrivenOperator):
+            if (written := bound(given, self.dims)).is_driven:
+                self.written_drives.terms["hamiltonian"] = written
+                return hermitian_part(written)
+            given = written.total
+        return Combination((hermitian(given, self.dims, _NO_HAMILTONIAN),))
+
+    def _bound_jumps(self, jumps: dict[str, Operator | DrivenOperator]) -> Iterator[Combination]:
+        for key, given in jumps.items():
             with located(key):
-                terms = bind(jump, self.dims)
-            if any(all(m.entries.nnz for _, m in term) for term in terms.products):
-                yield terms
+                if isinstance(given, DrivenOperator):
+                    jump = bound(given, self.dims)
+                else:
+                    jump = Combination((bind(given, self.dims),))
+            if jump.is_driven:
+                self.written_drives.terms[key] = jump
+            if any(all(m.entries.nnz for _, m in term) for term in jump.typical.products):
+                yield jump
 
     def _bound_observables(self, observables: dict[str, Any]) -> Iterator[tuple[str, Terms]]:
         names: set[str] = set()

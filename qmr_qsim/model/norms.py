@@ -3,8 +3,10 @@
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, dense
+from ..arrays import dense
 from .model import Model
+from .operators.sizes import matrix_norm as matrix_norm
+from .operators.sizes import norm_bound as norm_bound
 from .operators.terms import Terms
 
 
@@ -29,17 +31,3 @@ def observable_span(observable: Terms) -> float:
         else:
             total += 2 * norm_bound(group)
     return float(total)
-
-
-def norm_bound(operator: Terms) -> float:
-    """A bound on the spectral norm, from the norms of each term's factors."""
-    return sum(
-        abs(value) * float(np.prod([matrix_norm(local.matrix) for _, local in term]))
-        for term, value in operator.products.items()
-    )
-
-
-def matrix_norm(matrix: Array) -> float:
-    if matrix.shape[0] <= 128:
-        return float(np.linalg.norm(dense(matrix), 2))
-    return float(np.sqrt(abs(matrix).sum(axis=0).max() * abs(matrix).sum(axis=1).max()))

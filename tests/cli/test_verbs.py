@@ -81,7 +81,7 @@ def test_compile_writes_what_it_counts(call, tmp_path):
 
 
 def test_examples_are_listed_and_printed(call):
-    assert len(call("example").splitlines()) == 10
+    assert len(call("example").splitlines()) == len(list(EXAMPLES.glob("*.toml")))
     assert call("example", "central_spin") == SPIN.read_text()
 
 
@@ -96,7 +96,7 @@ def test_examples_are_listed_and_printed(call):
         (["run", SPIN, "--plot", "a.doc"], ".png"),
         (["compile", SPIN, "--format", "quil"], "format: expected"),
         (["compile", CHAIN, "--set", "N=12", "--no-reduce", "--method", "exact"], "trotter"),
-        (["simulate", CHAIN, "--set", "N=40", "--no-reduce"], "too many"),
+        (["simulate", SPIN, "--set", "N=40", "--no-reduce"], "too many"),
     ],
 )
 def test_bad_input_exits_with_2(call, arguments, message):

@@ -41,8 +41,9 @@ def hamiltonian(dims, expression):
     return system(dims, f"hamiltonian = '{expression}'")
 
 
-def chain(count):
-    terms = f"sum(Z(k) * Z(k + 1) + (1 + k / 7) * X(k) for k in range({count - 1}))"
+def chain(count, reach=1):
+    bonds = f"sum(Z(k) * Z(j) for j in range(k + 1, min({count}, k + 1 + {reach})))"
+    terms = f"sum({bonds} + (1 + k / 7) * X(k) for k in range({count - 1}))"
     rest = f"jumps = ['Sm(0)']\n[observables]\nz = 'Z(0)'\n[states]\ns = 'ket([0] * {count})'"
     return f"{hamiltonian(f'[2] * {count}', terms)}\n{rest}"
 
@@ -86,11 +87,11 @@ CASES = [
     ("DENSE_LEVELS", state("[10**5]", "thermal(num(0), 1, 1)")),
     ("AMPLITUDES", state("[2] * 100", "dicke(100, 50) + ket([0, 1] * 50)")),
     ("AMPLITUDES", state("[2] * 40", "2 * tensor(*[ket([0]) + ket([1])] * 40)")),
-    ("SOLVER_ENTRIES", chain(14), "qq.simulate(model, [1])"),
+    ("SOLVER_ENTRIES", chain(14, 14), "qq.simulate(model, [1])"),
     ("STEPS", chain(2), "qq.compile(model, [1], steps=10**12)"),
     ("STEPS", chain(30), "qq.compile(model, [1e9]).circuits"),
-    ("SIMULATED_QUBITS", chain(30), "qq.run(model, [1], reduce=False)"),
-    ("SIMULATION_WORK", chain(20), "qq.run(model, [1], reduce=False)"),
+    ("SIMULATED_QUBITS", chain(30, 6), "qq.run(model, [1], reduce=False, steps=2)"),
+    ("SIMULATION_WORK", chain(20, 6), "qq.run(model, [1], reduce=False, steps=40)"),
     ("SYNTHESIS_QUBITS", chain(12), "qq.compile(model, [1], method='exact')"),
     ("EXACT_ENTRIES", chain(6), "qq.compile(model, [1], method='exact')"),
     ("CIRCUITS", chain(2), "qq.compile(model, range(30_000), steps=1).circuits"),

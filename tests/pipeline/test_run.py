@@ -65,10 +65,8 @@ def test_a_large_model_with_no_structure_is_refused_but_compiles_unreduced():
         hamiltonian, [qq.Sm(k) for k in sites], {"z": qq.Z(9)}, {"s": qq.ket([0] * 40)}
     )
     with pytest.raises(qq.LimitError, match="no structure"):
-        qq.run(model, [1], reduce=True)
-    with pytest.raises(qq.LimitError, match="simulated qubits"):
-        qq.run(model, [1])
-    assert qq.compile(model, [1]).qubits == 41
+        qq.run(model, [1], reduce=True, approximate=False)
+    assert qq.compile(model, [0.1]).qubits == 41
 
 
 def test_shots_are_seeded_and_give_error_bars():

@@ -19,7 +19,10 @@ from tests.oracles import (
 )
 from tests.reduction.planted import planted
 
-NAMES = [path.stem for path in sorted(EXAMPLES.glob("*.toml")) if path.stem != "noiseless_code"]
+NAMES = [
+    *("central_spin", "central_spin_local", "central_spin_single_axis", "central_spin_thermal"),
+    *("repetition_code", "superradiance", "tavis_cummings", "transport_chain", "xxz_chain"),
+]
 SHAPE = [(3, 2), (2, 1), (1, 2)]
 
 

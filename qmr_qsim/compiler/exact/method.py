@@ -10,7 +10,7 @@ import numpy as np
 from ... import limits
 from ...algebra.eigenbasis import joint_eigenbasis
 from ...arrays import Array, dense, qubits_for
-from ...dynamics.liouvillian import Liouvillian
+from ...dynamics.driven.liouvillian import AnyLiouvillian, liouvillian_until
 from ...model.blocks import diagonal_blocks
 from ...model.model import Model
 from ...progress import announce
@@ -58,7 +58,7 @@ def _on_blocks(problem: Problem) -> Iterator[Candidate]:
     options.check_qubits(widest)
     limits.SYNTHESIS_QUBITS.check(widest, "Use the method trotter.")
     # A small block may still be a mixture of unitaries. Finding that out for a large one is slow.
-    least = isometry_cost(widest, widest + (widest > 3 and bool(model.jumps)))
+    least = isometry_cost(widest, widest + (widest > 3 and bool(model.generator.jumps)))
     yield _estimated(partial(_block_dilations, problem, pairs), least)
 
 
@@ -68,7 +68,7 @@ def _block_dilations(
     """A circuit for each eigenvector of the initial state, with both bases inside the isometry."""
     announce("Finding Kraus operators")
     model, options, distinct = problem.model, problem.options, problem.distinct_times
-    generator = Liouvillian.of(model)
+    generator = liouvillian_until(model, distinct[-1])
     budget = _before_kraus(problem, generator, max(lost for _, lost in pairs.values()))
     allowance = budget.left / problem.span
     dilations, worst, prepared = {}, 0.0, []
@@ -117,7 +117,7 @@ def _block_dilations(
     yield _estimated(build, max(dilation.estimate for dilation in everything))
 
 
-def _before_kraus(problem: Problem, generator: Liouvillian, dropped: float) -> ErrorBudget:
+def _before_kraus(problem: Problem, generator: AnyLiouvillian, dropped: float) -> ErrorBudget:
     drift = np.finfo(float).eps * generator.norm * problem.times.max() * problem.span
     budget = problem.budget.after_rounding("rounding in the channel", drift)
     return budget.after_dropping(dropped * problem.span)
@@ -161,7 +161,7 @@ def _on_sites(problem: Problem) -> Iterator[Candidate]:
     n = Registers(problem.model.dims).count
     problem.options.check_qubits(n)
     limits.SYNTHESIS_QUBITS.check(n, "Reduce the model, or use the method trotter.")
-    least = isometry_cost(n, n + bool(problem.model.jumps))
+    least = isometry_cost(n, n + bool(problem.model.generator.jumps))
     yield _estimated(partial(_site_dilations, problem), least)
 
 
@@ -169,7 +169,7 @@ def _site_dilations(problem: Problem) -> Iterator[Candidate]:
     """The sites keep their own qubits, with the environment after them."""
     announce("Finding Kraus operators")
     model, options, distinct = problem.model, problem.options, problem.distinct_times
-    registers, generator = Registers(model.dims), Liouvillian.of(model)
+    registers, generator = Registers(model.dims), liouvillian_until(model, distinct[-1])
     n, light = registers.count, problem.budget.for_dropping / problem.span
     prepared = {name: preparations(s, registers, light) for name, s in model.states.items()}
     budget = _before_kraus(problem, generator, max(lost for _, lost in prepared.values()))

@@ -74,8 +74,8 @@ class Program:
         times: The times, in the order in which they were asked for.
         method: "exact" or "trotter".
         accuracy: What `expected_error` rests on. It is "bounded" if it is proved, "measured" if
-            the gates were compared with a classical solution, and "fixed" if the user gave the
-            steps, so that it is not known.
+            the gates were compared with a classical solution, "estimated" if the steps were
+            extrapolated, and "fixed" if the user gave the steps, so that it is not known.
         steps: The Trotter steps to the last time, or None for the exact method.
         order: The order of the product formula, or None for the exact method.
         notes: Sentences on anything that a reader of the counts should know.

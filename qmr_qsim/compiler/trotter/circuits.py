@@ -7,6 +7,7 @@ from itertools import product
 
 from ... import limits
 from ...arrays import Array
+from ...dynamics.driven.timetable import Pace
 from ...errors import LimitError
 from ...synthesis import Gates, cx_count, simplify
 from ...synthesis.circuits.feed_forward import measured_early
@@ -16,9 +17,10 @@ from ..problem import Problem
 from ..program.program import Draft, Program
 from ..readout import MeasurementBasis, scaled
 from .encoding import systems
+from .factors.driven import Clock, strengths
 from .factors.factor import Factor
 from .families import Family
-from .formula import Formula, Partition, Scheme
+from .formula import Formula, Partition, Scheme, Steps
 from .labelled import LabelledFamily
 
 Form = tuple[bool, int, bool]
@@ -36,7 +38,8 @@ class TrotterCircuits:
         # Half is for light blocks, and half for light parts of the states in the others.
         allowance = 0 if options.steps else problem.budget.for_dropping / problem.span / 2
         found, self.dropped_blocks = systems(problem.model, options, allowance, labelled)
-        self.families = [LabelledFamily(s) if s.labelled else Family(s) for s in found]
+        self.clock = Clock(problem.drive, options.error) if problem.drive else None
+        self.families = [LabelledFamily(s) if s.labelled else Family(s, self.clock) for s in found]
         self.qubits = max(family.qubits for family in self.families)
         for family in self.families:
             options.check_qubits(family.qubits + bool(family.system.jumps))
@@ -78,7 +81,7 @@ class TrotterCircuits:
         ]
         rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)
         reached = 2 if symmetric and not rough else 1
-        scheme = Scheme(formulas, reached, self.problem.options.extrapolate)
+        scheme = Scheme(formulas, reached, self.problem.options.extrapolate, self._pace(formulas))
         self.forms[scheme] = form
         return scheme
 
@@ -106,12 +109,19 @@ class TrotterCircuits:
                 ):
                     if not limits.STEPS.allows(steps):
                         # Such steps are too short to synthesise, and can only be counted.
+                        assert isinstance(partition, Partition)
                         partition = replace(partition, step=formula.probe_step, rest=())
                     share, width = weight * family.system.states[name][0], max(1, family.qubits)
                     for start, basis in product(prepared[name][0], family.measurement_bases):
                         terms = scaled(basis.readout, share * start.weight)
                         gates = partial(_gates, start, formula, partition, basis)
                         yield Draft(name, time, terms, gates, width, partition.count)
+
+    def _pace(self, formulas: list[Formula]) -> Pace | None:
+        if self.problem.drive is None:
+            return None
+        busiest = max(formulas, key=lambda formula: len(formula.factors))
+        return Pace(self.problem.drive, partial(strengths, [busiest.outer, *busiest.layers]))
 
     def _jump_factors(self, order: int) -> list[list[Factor]]:
         most = self.problem.options.most_qubits
@@ -124,7 +134,7 @@ class TrotterCircuits:
 
 
 def _gates(
-    start: Preparation, formula: Formula, partition: Partition, basis: MeasurementBasis
+    start: Preparation, formula: Formula, partition: Steps, basis: MeasurementBasis
 ) -> tuple[Gates, Gates]:
     rest = [*formula.gates(partition), *basis.gates()]
     joint = cx_count(basis.rotation) and len(rest) < _JOINTLY_SIMPLIFIED

@@ -7,12 +7,13 @@ and each set gets the registers on which its matrices have the fewest classes.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Array, Sparse, groups, qubits_for
-from ...dynamics.liouvillian import Liouvillian
+from ...dynamics.driven.liouvillian import typical_liouvillian
 from ...dynamics.solver import reachable
 from ...model.model import Model, derived
 from ...model.operators.terms import Terms
@@ -20,7 +21,7 @@ from ...reduction.passes.spectators import independent_parts, traced
 from ..options import Options
 from ..registers import Registers
 from ..weights import heavy
-from .layouts import cheapest_labelled, cheapest_layout
+from .layouts import Layout, cheapest_labelled, cheapest_layout
 from .system import System
 
 
@@ -33,7 +34,7 @@ def systems(
     """
     if len(model.dims) > 1:
         return [_on_sites(part) for part in _apart(model)], 0.0
-    generator = Liouvillian.of(model)
+    generator = typical_liouvillian(model)
     entries, states_ = generator.entries, {n: s.sparse() for n, s in model.states.items()}
     weights = np.array([np.bincount(entries.labels, s.diagonal().real) for s in states_.values()])
     (live,) = np.nonzero(reachable(generator.flows, weights.max(axis=0) > 0))
@@ -50,6 +51,9 @@ def systems(
             in_bits = labelled and 1 < len(blocks) < len(levels)
             layout = (cheapest_labelled if in_bits else cheapest_layout)(inner, options)
             system = layout.system(_cut(observables, levels), _cut(states_, levels), kept)
+            if model.generator.is_driven:
+                place = partial(_placed, layout=layout, levels=levels)
+                system = system.with_generator(model.generator.mapped(place))
             found.append(replace(system, labelled=in_bits))
     return found, max(dropped for _, dropped in shares)
 
@@ -76,7 +80,12 @@ def _without_constants(model: Model) -> Model:
 
 def _on_sites(model: Model) -> System:
     states = {name: (1.0, state) for name, state in model.states.items()}
-    return System(Registers(model.dims), model.hamiltonian, model.jumps, model.observables, states)
+    empty = System(Registers(model.dims), Terms({}, model.dims), (), model.observables, states)
+    return empty.with_generator(model.generator)
+
+
+def _placed(operator: Terms, layout: Layout, levels: Array) -> Terms:
+    return layout.terms(operator.sparse()[levels][:, levels])
 
 
 def _cut(matrices: dict[str, Sparse], levels: Array) -> dict[str, Sparse]:

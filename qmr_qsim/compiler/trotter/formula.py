@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import groupby
 from math import floor
+from typing import TypeAlias
 
 from ...arrays import Array
-from ...synthesis import Gates, Loop, cx_count, simplify
+from ...dynamics.driven.timetable import Pace, Timetable
+from ...synthesis import Gate, Gates, Loop, cx_count, simplify
 from .factors.factor import Exponential, Factor, chained, frame_cost, gates_of
 
 _WHOLE = 1e-9
@@ -39,14 +42,24 @@ class Partition:
         return self.count + len(self.rest)
 
 
+Steps: TypeAlias = Partition | Timetable
+Block: TypeAlias = tuple[tuple[Exponential, ...], int]
+"""Some exponentials, and how often they are repeated."""
+
+
 @dataclass(frozen=True)
 class Schedule:
-    """The head, the body so many times, and the tail."""
+    """The schedules to later times usually go on from this one's trunk."""
 
-    head: tuple[Exponential, ...]
-    body: tuple[Exponential, ...]
-    rounds: int
+    trunk: tuple[Block, ...]
     tail: tuple[Exponential, ...]
+
+    def continues(self, trunk: tuple[Block, ...]) -> bool:
+        """Whether it starts with these blocks, though it may repeat the last more often."""
+        last = len(trunk) - 1
+        if last >= len(self.trunk) or self.trunk[:last] != trunk[:last]:
+            return False
+        return self.trunk[last][0] == trunk[last][0] and self.trunk[last][1] >= trunk[last][1]
 
 
 class Formula:
@@ -80,7 +93,7 @@ class Formula:
     @cached_property
     def step_cost(self) -> float:
         """The CX gates that each further step adds."""
-        body = self.schedule(Partition(self.probe_step, 8)).body
+        body, _ = self.schedule(Partition(self.probe_step, 8)).trunk[-1]
         return sum(cx_count(self.finish(gates)) for gates in chained(body)) / (1 + self.alternating)
 
     @cached_property
@@ -108,7 +121,9 @@ class Formula:
         near.joined = lru_cache(maxsize=16)(near._joined)
         return near if bool(near.outer) == bool(self.outer) else self
 
-    def schedule(self, partition: Partition) -> Schedule:
+    def schedule(self, partition: Steps) -> Schedule:
+        if isinstance(partition, Timetable):
+            return self._timed(partition)
         directions = (1, -1) if self.alternating else (0,)
         rounds = max(0, partition.count - bool(self.outer)) // len(directions)
         steps = [partition.step] * (partition.count - rounds * len(directions)) + list(
@@ -120,24 +135,65 @@ class Formula:
         pairs = zip(steps, [*steps[1:], 0.0], strict=False)
         tail = [part for step, following in pairs for part in self._step(step, following, 0)]
         head = [(factor, steps[0] / 2, 0) for factor in self.outer] if steps else []
-        return Schedule(tuple(head), tuple(body), rounds, tuple(tail))
+        return Schedule(((tuple(head), 1), (tuple(body), rounds)), tuple(tail))
 
-    def gates(self, partition: Partition) -> Gates:
-        schedule = self.schedule(partition)
-        if schedule.rounds <= 1:
-            return self.joined(schedule.head + schedule.body * schedule.rounds + schedule.tail)
-        head, body, tail = map(self.joined, (schedule.head, schedule.body, schedule.tail))
-        return [*head, Loop(schedule.rounds, body), *tail]
+    def gates(self, partition: Steps) -> Gates:
+        schedule, gates = self.schedule(partition), list[Gate]()
+        blocks = (*schedule.trunk, (schedule.tail, 1))
+        for is_loop, run in groupby(blocks, lambda block: block[1] > 1):
+            if is_loop:
+                gates += [Loop(rounds, self.joined(body)) for body, rounds in run]
+            else:
+                gates += self.joined(tuple(part for parts, once in run for part in parts * once))
+        return gates
 
     def _step(self, step: float, following: float, direction: int) -> Iterator[Exponential]:
+        for factor, start, stop, way in self._windows(direction):
+            is_outer = stop > 1
+            yield factor, (step + following) / 2 if is_outer else (stop - start) * step, way
+
+    def _windows(self, direction: int) -> Iterator[tuple[Factor, float, float, int]]:
+        """The factors of a step, each with the part of the step that it covers, and its direction.
+
+        The outer layer covers the second half of this step and the first half of the next.
+        """
         if not self.outer:
-            yield from ((factor, step, direction) for layer in self.layers for factor in layer)
+            yield from ((factor, 0, 1, direction) for layer in self.layers for factor in layer)
             return
         middle = [factor for layer in self.layers[:-1] for factor in layer]
-        yield from ((factor, step / 2, int(self.alternating)) for factor in middle)
-        yield from ((factor, step, direction) for factor in self.layers[-1])
-        yield from ((factor, step / 2, -self.alternating) for factor in reversed(middle))
-        yield from ((factor, (step + following) / 2, direction) for factor in self.outer)
+        yield from ((factor, 0, 0.5, int(self.alternating)) for factor in middle)
+        yield from ((factor, 0, 1, direction) for factor in self.layers[-1])
+        yield from ((factor, 0.5, 1, -self.alternating) for factor in reversed(middle))
+        yield from ((factor, 0.5, 1.5, direction) for factor in self.outer)
+
+    def _timed(self, timetable: Timetable) -> Schedule:
+        """Each step is a block of its own, unless it is in a loop."""
+        edges, count = [*timetable.edges.tolist(), timetable.edges[-1]], len(timetable)
+        if not count:
+            return Schedule((((), 1),), ())
+        # Sweeps cancel in pairs of steps. The last steps may be unequal, so they go there and back.
+        paired = (count - 1) // 2 * 2 if self.alternating else 0
+
+        def step(k: int) -> tuple[Exponential, ...]:
+            start, stop, following = edges[k : k + 3]
+            at = {0: start, 0.5: (start + stop) / 2, 1: stop, 1.5: (stop + following) / 2}
+            windows = self._windows((1, -1)[k % 2] if k < paired else 0)
+            return tuple(part for f, a, b, way in windows for part in f.during(at[a], at[b], way))
+
+        head = (part for f in self.outer for part in f.during(0, edges[1] / 2, 0))
+        trunk, k, last = [(tuple(head), 1)], 0, max(0, count - 2)
+        for first, length, rounds in timetable.loops:
+            if self.alternating and length % 2:
+                length, rounds = 2 * length, rounds // 2
+            # The step after a round must be like its first, so a loop ends before its stretch does.
+            rounds = min(rounds - bool(self.outer), (last - first) // length)
+            if rounds > 1:
+                trunk += [(step(j), 1) for j in range(k, first)]
+                body = (part for j in range(first, first + length) for part in step(j))
+                trunk.append((tuple(body), rounds))
+                k = first + rounds * length
+        trunk += [(step(j), 1) for j in range(k, last)]
+        return Schedule(tuple(trunk), tuple(part for j in range(last, count) for part in step(j)))
 
     def _joined(self, parts: tuple[Exponential, ...]) -> Gates:
         return self.finish(simplify(gates_of(parts)))
@@ -150,6 +206,8 @@ class Scheme:
     formulas: list[Formula]
     order: int
     extrapolated: bool
+    pace: Pace | None = None
+    """For a driven model, what places the steps."""
 
     @cached_property
     def step_cost(self) -> float:
@@ -159,13 +217,19 @@ class Scheme:
     def rough_cost(self) -> int:
         return max(sum(factor.cost for factor in formula.factors) for formula in self.formulas)
 
-    def partitions(self, times: Array, steps: int) -> list[tuple[float, list[Partition]]]:
+    def partitions(self, times: Array, steps: int) -> list[tuple[float, list[Steps]]]:
         """Weights, and the steps to each time. Richardson's weights cancel the leading error."""
         if not self.extrapolated:
-            return [(1.0, [Partition.to(time, times[-1] / steps) for time in times.tolist()])]
-        coarse = [Partition.to(time, times[-1] / (steps // 2)) for time in times.tolist()]
+            return [(1.0, self._to_each(times, steps))]
+        coarse = self._to_each(times, steps // 2)
         gain = 2**self.order
         return [(-1 / (gain - 1), coarse), (gain / (gain - 1), [s.halved() for s in coarse])]
+
+    def _to_each(self, times: Array, steps: int) -> list[Steps]:
+        if self.pace is None:
+            return [Partition.to(time, times[-1] / steps) for time in times.tolist()]
+        whole = self.pace.timetable(steps)
+        return [whole.until(time) for time in times.tolist()]
 
     def one_way(self) -> "Scheme":
         """With all its steps alike, as the bound on the error assumes."""

@@ -47,7 +47,8 @@ def _floor(problem: Problem) -> Floor:
     model, end = problem.model, problem.times.max()
     if len(model.dims) == 1:
         return Floor()
-    strings = model.hamiltonian.strings if set(model.dims) == {2} else {}
+    has_strings = set(model.dims) == {2} and not model.generator.hamiltonian.is_driven
+    strings = model.hamiltonian.strings if has_strings else {}
     turning = (string for string, value in strings.items() if abs(value) * end > _NO_TURN)
     coupled = {tuple(site for site, _ in string) for string in turning if len(string) > 1}
     circuits = max(1, len(separate_sites(model)))
@@ -171,7 +172,7 @@ class StepSearch:
         """It offers the bound in its place if that is no larger, or if there is no estimate."""
         # An estimate is not to displace the measured steps of another formula.
         estimate = None if self._has_measured else self._estimate(scheme)
-        if not estimate or not too_few < estimate.steps < self._bound(scheme.one_way())[0]:
+        if not estimate or not too_few < estimate.steps < self._bounded_steps(scheme):
             yield self._bounded(scheme)
             return
         yield self._unbuilt(scheme, estimate.steps, self.target, "estimated", estimate.note)
@@ -180,7 +181,7 @@ class StepSearch:
         steps = self.known or 1
         fewer = steps - self.unit * (2 * resolution(steps // self.unit) - 1)
         if (error := self._trial(scheme, steps)) is None:
-            are_fewest = self._bound(scheme.one_way())[0] == steps or (
+            are_fewest = self._bounded_steps(scheme) == steps or (
                 (estimate := self._estimate(scheme)) is not None and estimate.steps == steps
             )
         else:
@@ -196,8 +197,16 @@ class StepSearch:
                 "extrapolation needs its error measured classically, and this model is too "
                 "large for that. Fix the number of steps."
             )
+        if scheme.pace:
+            raise LimitError(
+                "the steps of this driven model can be neither measured nor estimated, and there "
+                "is no bound for a drive. Fix the number of steps."
+            )
         scheme = scheme.one_way()
         return self._unbuilt(scheme, *self._bound(scheme), "bounded")
+
+    def _bounded_steps(self, scheme: Scheme) -> float:
+        return inf if scheme.pace else self._bound(scheme.one_way())[0]
 
     def _bound(self, scheme: Scheme) -> tuple[int, float]:
         """The fewest steps whose bound fits the budget, and that bound."""

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
 
 from ...arrays import Array
+from ...model.generator import Generator
 from ...model.operators.strings import Strings
 from ...model.operators.terms import Terms
 from ...model.states.parts import InitialState
@@ -31,6 +32,16 @@ class System:
     directions: dict[tuple[int, ...], int] = field(default_factory=dict)
     labelled: bool = False
     """Whether the last register is the block's label, to be held in classical bits."""
+    driven: Generator | None = None
+    """The generator, if it depends on time. The Hamiltonian and the jumps are then typical ones."""
+
+    def with_generator(self, generator: Generator) -> System:
+        return replace(
+            self,
+            hamiltonian=generator.hamiltonian.typical,
+            jumps=[jump.typical for jump in generator.jumps],
+            driven=generator if generator.is_driven else None,
+        )
 
     @property
     def ancilla(self) -> int:

@@ -72,9 +72,11 @@ class CircuitNetwork:
                 self.constants[number] += sum(c for c, bits in terms if not bits)
                 sums[path, number] += [self._term(c, bits, measured) for c, bits in terms if bits]
         longest = max((path for path, _ in sums), key=len)
-        coupled = (block.sites for k in {*longest[1:]} or longest for block in self._blocks[k])
+        usual = (block for k in {*longest[1:]} or longest for block in self._blocks[k])
+        coupled = (block.sites for block in usual if not block.is_wide)
+        has_carrier = any(block.is_wide for found in self._blocks for block in found)
         dims = [1 << len(register) for register in self.registers]
-        self.chain = Chain(dims, chain_order(len(dims), coupled))
+        self.chain = Chain(dims, chain_order(len(dims), coupled, as_numbered=has_carrier))
         self.zeros = self.chain.state(
             Amplitudes(range(k, k + 1), {(0,): 1}) for k in range(len(dims))
         )

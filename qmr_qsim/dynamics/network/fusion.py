@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ... import limits
 from ...errors import InputError, LimitError
 from ...synthesis import CX, Gate, Gates, Reset, Single, kraus_of
 from ...synthesis.circuits.gates import wires_of
 from .basis import transfer_matrix
+from .carrier import relay
 from .encoding import Chain
+from .relay import Relay
 from .stages import Channel, check_support
 
 _ROUTED = "an ancilla is not reset where its work ends, or moves about as it does on a device."
@@ -23,6 +26,11 @@ class Block:
     runs: list[Gates] = field(default_factory=list)
     """Each begins and ends with all its ancillas in |0⟩."""
 
+    @property
+    def is_wide(self) -> bool:
+        """A wide block is one run, in which an ancilla goes along the chain."""
+        return not limits.NETWORK_TERM_LEVELS.allows(2 ** len(self.sites))
+
 
 def blocks(gates: Sequence[Gate], site_of: Mapping[int, int]) -> list[Block]:
     """Few and small blocks, in time order. A qubit that belongs to no site is an ancilla."""
@@ -31,11 +39,11 @@ def blocks(gates: Sequence[Gate], site_of: Mapping[int, int]) -> list[Block]:
     for run in _closed_runs(gates, site_of):
         sites = {site_of[qubit] for qubit in wires_of(run)[0] if qubit in site_of}
         before = list(dict.fromkeys(latest[site] for site in sorted(sites) if site in latest))
-        if len(before) == 1 and sites <= before[0].sites:
+        if len(before) == 1 and sites <= before[0].sites and not before[0].is_wide:
             block = before[0]
         else:
             block = Block(sites)
-            for inner in before:
+            for inner in () if block.is_wide else before:
                 if inner.sites <= sites and all(latest[site] is inner for site in inner.sites):
                     block.runs += inner.runs
                     inner.runs = []
@@ -73,7 +81,9 @@ def _closed_runs(gates: Sequence[Gate], site_of: Mapping[int, int]) -> Iterator[
         raise LimitError(_ROUTED)
 
 
-def channel(block: Block, registers: Sequence[Sequence[int]], chain: Chain) -> Channel:
+def channel(block: Block, registers: Sequence[Sequence[int]], chain: Chain) -> Channel | Relay:
+    if block.is_wide:
+        return relay(block.runs[0], registers, chain)
     sites = chain.in_order(block.sites)
     dims = tuple(chain.dims[site] for site in sites)
     check_support(dims)

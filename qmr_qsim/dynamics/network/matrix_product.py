@@ -12,6 +12,7 @@ from scipy.linalg import eigh
 
 from ... import limits
 from ...arrays import Array
+from .relay import Relay
 from .stages import Channel, Stage
 
 RESOLVED = 1e-14
@@ -78,9 +79,13 @@ class MatrixProduct:
         for layer in reversed(stage.layers) if backwards else stage.layers:
             ends = found.first - stage.reach, found.last + 1
             start, stop = (bisect_left(layer, end, key=lambda c: c.places[0]) for end in ends)
+            start = 0 if isinstance(layer[0], Relay) else start
             rightwards = 2 * found.centre <= found.first + found.last
             for channel in layer[start:stop] if rightwards else layer[start:stop][::-1]:
-                if any(found.first <= place <= found.last for place in channel.places):
+                if isinstance(channel, Relay):
+                    relay = channel.transposed if backwards else channel
+                    found._relay(relay, truncation, stage.tightening)
+                elif any(found.first <= place <= found.last for place in channel.places):
                     turned = Channel(channel.places, channel.matrix.T) if backwards else channel
                     found._apply(turned, truncation, stage.tightening, rightwards)
             if backwards:
@@ -129,6 +134,36 @@ class MatrixProduct:
         self._split(places[0], merged, truncation, tightening, rightwards or bool(swaps))
         for place in reversed(swaps):
             self._swap(place, truncation, tightening, True)
+
+    def _relay(self, relay: Relay, truncation: Truncation, tightening: Array) -> None:
+        """From left to right, as far as it changes anything. An even observable does not spread."""
+        entered, bond = relay.entry(self.first)
+        if entered == len(relay.legs):
+            return
+        start = relay.legs[entered].places.start
+        window = range(min(self.first, start), max(self.last, start) + 1)
+        self.tensors, self.first = [self[place] for place in window], window.start
+        self.move_centre(start)
+        done = self.tensors[: start - self.first]
+        # The axes are the new bond, the relay's bond and the old bond.
+        rest = np.eye(len(self[start]))[:, None] * bond[:, None]
+        for leg, leaving in zip(relay.legs[entered:], relay.exits[entered:], strict=False):
+            if leg.places.start > self.last:
+                left = rest[:, :, 0] @ leaving
+                if np.sum(left[:, 1:] ** 2) <= RESOLVED * np.sum(left**2):
+                    rest = left[:, :1, None]
+                    break
+            merged = reduce(lambda a, b: np.tensordot(a, b, 1), (self[p] for p in leg.places))
+            rest = np.tensordot(rest, merged.reshape(len(merged), -1, merged.shape[-1]), 1)
+            rest = np.tensordot(rest, leg.tensor, ([1, 2], [0, 2])).transpose(0, 2, 3, 1)
+            for place in leg.places:
+                matrix = rest.reshape(len(rest) * self.sizes[place], -1)
+                columns = _leading_columns(matrix, tightening[place] * truncation.cutoff, truncation)
+                done.append(columns.reshape(len(rest), self.sizes[place], -1))
+                rest = columns.T @ matrix
+            rest = rest.reshape(len(rest), leg.tensor.shape[3], -1)
+        self.tensors[: len(done)] = done
+        self._set_centre(self.first + len(done) - 1, done[-1] @ rest[:, 0])
 
     def _size(self, first: int, last: int) -> int:
         return prod(self[place].shape[1] for place in range(first, last + 1))

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ... import limits
 from ...arrays import Array
+from .relay import Relay
 
 _WEAKEST = 1e-3
 """A cutoff is tightened for weak couplings, but by no more than the square of this."""
@@ -28,8 +29,8 @@ class Channel:
 class Stage:
     """Channels in time order, such as one Trotter step, sorted into layers on disjoint sites."""
 
-    def __init__(self, channels: Iterable[Channel], sizes: Sequence[int]) -> None:
-        self.layers: list[list[Channel]] = []
+    def __init__(self, channels: Iterable[Channel | Relay], sizes: Sequence[int]) -> None:
+        self.layers: list[list[Channel | Relay]] = []
         depths, strengths = [0] * len(sizes), defaultdict[tuple[int, ...], float](float)
         for channel in channels:
             depth = max(depths[place] for place in channel.places)
@@ -38,7 +39,8 @@ class Stage:
             self.layers[depth].append(channel)
             for place in channel.places:
                 depths[place] = depth + 1
-            strengths[channel.places] += _coupling(channel.matrix, sizes[channel.places[0]])
+            if isinstance(channel, Channel):
+                strengths[channel.places] += _coupling(channel.matrix, sizes[channel.places[0]])
         for layer in self.layers:
             layer.sort(key=lambda channel: channel.places)
         self.reach = max((places[-1] - places[0] for places in strengths), default=0)
@@ -58,7 +60,9 @@ def _coupling(matrix: Array, first: int) -> float:
     return float(np.sqrt(max(0.0, 1 - weights[-1] / weights.sum())))
 
 
-def chain_order(count: int, supports: Iterable[Iterable[int]]) -> list[int]:
+def chain_order(
+    count: int, supports: Iterable[Iterable[int]], *, as_numbered: bool = False
+) -> list[int]:
     """The place of each site, chosen so that few couplings pass over any one bond.
 
     A ring is folded flat, and a ladder is taken rung by rung.
@@ -72,7 +76,8 @@ def chain_order(count: int, supports: Iterable[Iterable[int]]) -> list[int]:
         left, right = np.sort(places[ends], axis=0)
         return np.cumsum(np.bincount(left, minlength=count) - np.bincount(right, minlength=count))
 
-    best = min([np.arange(count), banded], key=lambda places: (crossings(places) ** 2).sum())
+    orders = [np.arange(count)] if as_numbered else [np.arange(count), banded]
+    best = min(orders, key=lambda places: (crossings(places) ** 2).sum())
     limits.NETWORK_CROSSINGS.check(crossings(best).max(), "The model is too far from a chain.")
     return [int(place) for place in best]
 

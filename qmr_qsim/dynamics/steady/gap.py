@@ -10,7 +10,7 @@ from ...errors import AccuracyError
 from ...model.model import Model
 from ...model.validity import warn_beyond
 from ..offsets import without_offsets
-from ..simulation import require_model
+from ..simulation import require_constant
 from .conservation import UNPROVED, closed_classes, count_classes, is_conserved
 from .modes import (
     lasting_modes,
@@ -40,7 +40,7 @@ def spectral_gap(model: Model) -> float:
         >>> round(qq.spectral_gap(qq.Model(qq.Z(0), [qq.Sm(0)])), 6)
         0.5
     """
-    require_model(model)
+    require_constant(model, "a spectral gap")
     warn_beyond(model, [inf])
     model, _ = without_offsets(model)
     generator, resolution = prepared(model)

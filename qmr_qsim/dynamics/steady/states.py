@@ -18,7 +18,7 @@ from ...model.validity import warn_beyond
 from ...text import counted
 from ..liouvillian import Liouvillian
 from ..offsets import without_offsets
-from ..simulation import require_model
+from ..simulation import require_constant
 from ..solver import TOO_LARGE, reachable
 from .conservation import UNPROVED, closed_classes, count_classes, is_conserved
 from .degeneracy import is_degenerate
@@ -89,7 +89,7 @@ def steady_states(model: Model) -> SteadyStates:
         >>> round(qq.steady_states(model).expectations["steady"]["z"], 6)
         0.6
     """
-    require_model(model)
+    require_constant(model, "a steady state")
     warn_beyond(model, [inf])
     model, offsets = without_offsets(model)
     generator, resolution = prepared(model)

@@ -10,11 +10,12 @@ import numpy as np
 from ...arrays import Array, Matrix
 from ...errors import InputError
 from ..dims import Dims, Restricted, Reversed, order_matters, reordered
+from ..drives.coefficient import TimeDependent
 
 PauliTerm: TypeAlias = tuple[tuple[tuple[int, str], ...], complex]
 """The (qubit, letter) pairs of a Pauli string, and its coefficient."""
 
-_CONSTANT_ONLY = "is time-dependent, and only constant operators are supported."
+_CONSTANT_ONLY = "depends on time, which only a whole Hamiltonian or a whole jump may."
 _SUPEROPERATOR = (
     "this is a superoperator. Pass the whole generator to Model.from_liouvillian(…), "
     "or give the Hamiltonian and the jumps as operators."
@@ -37,12 +38,16 @@ def kind(value: Any) -> str:
 
 def is_function(value: Any) -> bool:
     """Whether it is a function, and not an operator of QuTiP or Qiskit, which is callable too."""
+    if isinstance(value, TimeDependent):
+        return False
     return callable(value) and (not kind(value) or kind(value).endswith("Coefficient"))
 
 
 def constant(value: Any) -> Any:
     """The value, with a `QobjEvo` that never changes as its `Qobj`. Refuses time dependence."""
     name = kind(value)
+    if isinstance(value, TimeDependent):
+        raise InputError(f"this {_CONSTANT_ONLY}")
     if name == "qutip.QobjEvo":
         factors = (part[-1] for part in value.to_list() if isinstance(part, list))
         if all(kind(factor) == "qutip.ConstantCoefficient" for factor in factors):
@@ -52,17 +57,15 @@ def constant(value: Any) -> Any:
         raise InputError(_unbound(value.parameters))
     if is_function(value):
         raise InputError(
-            f"a function {_CONSTANT_ONLY} Call it to get an operator, as in X(0) or H(0.0)."
+            "a function is no operator. Call it to get one, as in X(0). Write a Hamiltonian that "
+            "depends on time as fixed operators with coefficients: [H0, [H1, f]]."
         )
-    if isinstance(value, list | tuple) and any(map(_is_driven, [value, *value])):
-        raise InputError(
-            f"QuTiP's form [operator, coefficient] {_CONSTANT_ONLY} "
-            "Multiply the operator by a number instead."
-        )
+    if isinstance(value, list | tuple) and any(map(is_driven_pair, [value, *value])):
+        raise InputError(f"QuTiP's form [operator, coefficient] {_CONSTANT_ONLY}")
     return value
 
 
-def _is_driven(pair: Any) -> bool:
+def is_driven_pair(pair: Any) -> bool:
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         return False
     operator, factor = pair
@@ -76,7 +79,7 @@ def _is_driven(pair: Any) -> bool:
 def _unbound(parameters: Any) -> str:
     names = ", ".join(sorted(parameter.name for parameter in parameters))
     return (
-        f"it has the unbound Qiskit Parameter {names}, and symbolic or time-dependent "
+        f"it has the unbound Qiskit Parameter {names}, and symbolic "
         "coefficients are not supported. Give each a number with assign_parameters(…)."
     )
 

@@ -11,9 +11,13 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
+from ..drives.coefficient import Coefficient, TimeDependent
+from ..drives.operators import DrivenOperator
+from ..interop.foreign import is_function
 from ..operators.local import describe
 from ..operators.symbolic import Operator, whole_number
 from ..states.symbolic import State
+from . import driven
 from .hints import DECIMAL_COMMA
 from .work import WorkMeter
 
@@ -39,6 +43,8 @@ def combine(sign: str, left: Any, right: Any, meter: WorkMeter) -> Any:
     if isinstance(left, Number) and isinstance(right, Number):
         return _numbers(sign, left, right)
     pair = (left, right)
+    if any(isinstance(x, TimeDependent) for x in pair):
+        return _driven(sign, left, right, meter)
     if all(isinstance(x, Number | Operator) for x in pair) and sign not in ("%", "//"):
         if sign == "**" and isinstance(left, Operator):
             limits.POWER.check(whole_number(right, "an operator's power"))
@@ -67,6 +73,17 @@ def combine(sign: str, left: Any, right: Any, meter: WorkMeter) -> Any:
     return _OPERATIONS[sign](left, right)
 
 
+def _driven(sign: str, left: Any, right: Any, meter: WorkMeter) -> Any:
+    if sign == "**" and isinstance(left, DrivenOperator):
+        limits.POWER.check(whole_number(right, "an operator's power"))
+        return product_of([left] * right, meter)
+    meter.spend(sum(len(getattr(x, "parts", getattr(x, "arguments", ()))) for x in (left, right)))
+    result = driven.arithmetic(sign, left, right, lambda a, b: combine("*", a, b, meter))
+    if result is None:
+        raise _mismatch(sign, left, right)
+    return result
+
+
 def _numbers(sign: str, left: Any, right: Any) -> Any:
     if sign == "**":
         if isinstance(left, int) and isinstance(right, int) and abs(left) > 1:
@@ -87,7 +104,7 @@ def _mismatch(sign: str, left: Any, right: Any) -> InputError:
         advice = f" If {DECIMAL_COMMA}"
     elif any(isinstance(x, list | range) for x in (left, right)):
         advice = " To act on each entry of a list, write [2 * x for x in items]."
-    elif any(callable(x) for x in (left, right)):
+    elif any(is_function(x) for x in (left, right)):
         advice = " A function needs its arguments, as in X(0)."
     return InputError(f"cannot apply {sign} to {describe(left)} and {describe(right)}.{advice}")
 
@@ -129,10 +146,14 @@ def listed(items: Any) -> list[Any]:
 
 
 def scalar_function(name: str, value: Any) -> Any:
+    if isinstance(value, Coefficient):
+        return driven.function(name, value)
     if not isinstance(value, int | float | complex):
         raise InputError(f"{name}() takes a number, but got {describe(value)}.")
     if name == "abs":
         return abs(value)
+    if name in ("conj", "real", "imag"):
+        return value.conjugate() if name == "conj" else getattr(value, name)
     if isinstance(value, complex):
         if name == "sqrt" and not value.imag and value.real < 0:
             raise InputError(_NEGATIVE_ROOT.format(value.real))

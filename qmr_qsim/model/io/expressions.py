@@ -6,7 +6,7 @@ import operator
 import re
 import warnings
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Number, Real
 from typing import Any
 
@@ -14,8 +14,11 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError, LimitError, QmrError, suggestion
+from ..drives.coefficient import Coefficient, chosen
+from ..interop.foreign import is_function
 from ..operators.local import describe
 from ..operators.symbolic import Operator
+from . import driven
 from .arithmetic import combine, sequence
 from .hints import DECIMAL_COMMA, syntax_advice
 from .work import WorkMeter
@@ -24,9 +27,9 @@ _ARITHMETIC: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/",
     ast.Pow: "**", ast.MatMult: "@", ast.Mod: "%", ast.FloorDiv: "//",
 }  # fmt: skip
-_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Lt: operator.lt,
-    ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
+_COMPARISONS: dict[type, tuple[str, Callable[[Any, Any], Any]]] = {
+    ast.Eq: ("==", operator.eq), ast.NotEq: ("!=", operator.ne), ast.Lt: ("<", operator.lt),
+    ast.LtE: ("<=", operator.le), ast.Gt: (">", operator.gt), ast.GtE: (">=", operator.ge),
 }  # fmt: skip
 
 _QUOTED_OR_BLANK = r"""("[^"\n]*"|'[^'\n]*')|(?:\s|#.*)++"""
@@ -108,21 +111,24 @@ class _Reader:
                 return self._arithmetic(node, names)
             case ast.Call(func=ast.Name() as function, args=arguments, keywords=[]):
                 called = self.value(function, names)
-                if not callable(called):
+                if not is_function(called):
                     raise InputError(f"'{function.id}' is not a function. To multiply, write *.")
                 return self._call(called, self._items(arguments, names), node)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 value = self.value(operand, names)
                 return combine("-" if isinstance(sign, ast.USub) else "+", None, value, self.meter)
             case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return not self._truth(operand, names)
+                holds = self._truth(operand, names)
+                return driven.negation(holds) if isinstance(holds, Coefficient) else not holds
             case ast.BoolOp(op=joint, values=tests):
                 results = (self._truth(test, names) for test in tests)
-                return all(results) if isinstance(joint, ast.And) else any(results)
+                return _joined(results, decisive=isinstance(joint, ast.Or))
             case ast.Compare():
-                return self._compare(node, names)
+                return _joined(self._comparisons(node, names), decisive=False)
             case ast.IfExp(test=test, body=yes, orelse=no):
-                return self.value(yes if self._truth(test, names) else no, names)
+                if isinstance(holds := self._truth(test, names), Coefficient):
+                    return driven.choice(holds, self.value(yes, names), self.value(no, names))
+                return self.value(yes if holds else no, names)
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 return self._items(items, names)
             case ast.ListComp() | ast.GeneratorExp():
@@ -171,27 +177,29 @@ class _Reader:
             raise InputError(f"if {DECIMAL_COMMA}")
         return items
 
-    def _truth(self, node: ast.expr, names: Scope) -> bool:
+    def _truth(self, node: ast.expr, names: Scope) -> bool | Coefficient:
         value = self.value(node, names)
+        if isinstance(value, Coefficient) and value.is_real:
+            return value
         if not isinstance(value, Real):
             raise InputError(f"expected a condition, but got {describe(value)}.")
         return bool(value)
 
-    def _compare(self, node: ast.Compare, names: Scope) -> bool:
+    def _comparisons(self, node: ast.Compare, names: Scope) -> Iterator[Any]:
         left = self.value(node.left, names)
         for test, operand in zip(node.ops, node.comparators, strict=True):
             right = self.value(operand, names)
+            are_numbers = all(isinstance(x, Number | Coefficient) for x in (left, right))
             if isinstance(test, ast.In | ast.NotIn) and isinstance(left, Number):
                 self.meter.spend(len(sequence(right)))
-                holds = (left in sequence(right)) == isinstance(test, ast.In)
-            elif type(test) in _COMPARISONS and all(isinstance(x, Number) for x in (left, right)):
-                holds = _COMPARISONS[type(test)](left, right)
-            else:
+                yield (left in sequence(right)) == isinstance(test, ast.In)
+            elif type(test) not in _COMPARISONS or not are_numbers:
                 raise InputError("only numbers can be compared.")
-            if not holds:
-                return False
+            elif isinstance(left, Coefficient) or isinstance(right, Coefficient):
+                yield driven.comparison(_COMPARISONS[type(test)][0], left, right)
+            else:
+                yield _COMPARISONS[type(test)][1](left, right)
             left = right
-        return True
 
     def _index(self, items: Any, index: ast.expr, names: Scope) -> Any:
         if isinstance(index, ast.Slice):
@@ -211,8 +219,25 @@ class _Reader:
         self.meter.spend(len(items))
         for item in self.meter.paced(items.tolist() if isinstance(items, np.ndarray) else items):
             scope = ChainMap(dict(_assigned(loop.target, item)), names)  # type: ignore[arg-type]
-            if all(self._truth(test, scope) for test in loop.ifs):
+            holds = _joined((self._truth(test, scope) for test in loop.ifs), decisive=False)
+            if isinstance(holds, Coefficient):
+                raise InputError("a list cannot change with t. Write (A if … else 0) as its entry.")
+            if holds:
                 yield from self._scopes(inner, scope) if inner else [scope]
+
+
+def _joined(conditions: Iterable[Any], *, decisive: bool) -> Any:
+    """`or` if True is decisive, and `and` if False is. It stops at a constant that decides."""
+    varying = []
+    for condition in conditions:
+        if isinstance(condition, Coefficient):
+            varying.append(condition)
+        elif bool(condition) == decisive:
+            return decisive
+    result: Any = not decisive
+    for condition in reversed(varying):
+        result = chosen(condition, *((1, 1 * result) if decisive else (1 * result, 0)))
+    return result
 
 
 def _assigned(target: ast.expr, value: Any) -> Iterator[tuple[str, Any]]:

@@ -18,10 +18,11 @@ from ..model import Model
 from ..operators.local import describe
 from ..operators.symbolic import as_operator
 from ..validity import by_place, seal
+from .arithmetic import combine
 from .expressions import evaluate
 from .reading import ArrayFiles, beside, parse_toml, plain, read_text
 from .validity import digests, read_validity
-from .vocabulary import vocabulary
+from .vocabulary import RESERVED, vocabulary
 from .work import WorkMeter
 
 FORMAT = 2
@@ -99,7 +100,7 @@ def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model
                 read_text(beside(arrays.folder, file.system.struqture))
             )
         with located("hamiltonian"):
-            hamiltonian = as_operator(hamiltonian) + coherent
+            hamiltonian = combine("+", hamiltonian, coherent, scope.meter)
         jumps = [*(jumps if isinstance(jumps, list) else [jumps]), *noise]
     observables = {n: scope.value(f"observables.{n}", v) for n, v in file.observables.items()}
     # A saved model writes a vanishing observable as 0, which must not warn as a bare number does.
@@ -133,19 +134,20 @@ class _Scope:
     def __init__(self, arrays: ArrayFiles) -> None:
         self.meter = WorkMeter()
         self.names = vocabulary(self.meter, arrays.read)
-        self.built_in = set(self.names)
+        self.defined: set[str] = set()
 
     def define(self, table: str, entries: Mapping[str, Any]) -> None:
         for written, entry in entries.items():
             name = _spelling(written)
             with located(f"{table}.{written}"):
-                if name in self.built_in or keyword.iskeyword(name):
+                if name in RESERVED or keyword.iskeyword(name):
                     raise InputError(f"this hides the built-in name '{name}'. Rename it: {name}_0.")
-                if name in self.names:
+                if name in self.defined:
                     raise InputError("this name is defined twice. Rename one of them.")
                 if not name.isidentifier():
                     raise InputError("a name has letters, digits and _, and no digit first.")
             self.names[name] = self.value(f"{table}.{written}", entry)
+            self.defined.add(name)
 
     def value(self, key: str, entry: Any) -> Any:
         with located(key):

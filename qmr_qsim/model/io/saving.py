@@ -17,11 +17,13 @@ from ... import limits
 from ...arrays import Array, Matrix, csr, identity, largest
 from ...errors import InputError
 from ...files import MARK, check_replaceable, starts_with, write_atomically
+from ..generator import Combination
 from ..modes import ladder_sites
 from ..operators.local import Local, normalised, symbol_matrix
 from ..operators.terms import Terms
 from ..states.parts import Density, Dicke, Gibbs, InitialState, Part
 from ..validity import Limited, Validity, edited
+from .driven import written
 from .reading import SPARSE_FIELDS
 from .validity import digests
 
@@ -40,10 +42,6 @@ class Savable(Limited, Protocol):
 
     @property
     def modes(self) -> Sequence[int]: ...
-    @property
-    def hamiltonian(self) -> Terms: ...
-    @property
-    def jumps(self) -> tuple[Terms, ...]: ...
     @property
     def blocks(self) -> tuple[int, ...]: ...
 
@@ -82,12 +80,12 @@ class _Writer:
         self.stored = cache(lambda local: self.reference(local.matrix))
 
     def model(self, model: Savable) -> str:
-        dims, hamiltonian = list(map(int, model.dims)), self.operator(model.hamiltonian)
-        jumps = [self.operator(jump) for jump in model.jumps]
+        dims, hamiltonian = list(map(int, model.dims)), self.term(model.generator.hamiltonian)
+        jumps = [self.term(jump) for jump in model.generator.jumps]
         observables = {name: self.operator(value) for name, value in model.observables.items()}
         states = {name: self.state(value) for name, value in model.states.items()}
         lists_modes = _must_list_modes(model)
-        version = 2 if lists_modes or model.validity else 1
+        version = 2 if lists_modes or model.generator.is_driven or model.validity else 1
         lines = [_HEADER, f"format = {version}", f"title = {_quoted(model.title)}", "", "[system]"]
         lines.append(f"dims = {dims}")
         if lists_modes:
@@ -106,6 +104,12 @@ class _Writer:
                 del found[place]
             lines += _validity(model.validity, found.values())
         return "\n".join([*lines, ""])
+
+    def term(self, whole: Combination) -> str:
+        if not whole.is_driven:
+            return self.operator(whole.total)
+        pairs = zip(whole.coefficients, whole.operators, strict=True)
+        return _sum([f"{written(f, self.reference)} * ({self.operator(a)})" for f, a in pairs])
 
     def operator(self, operator: Terms) -> str:
         terms = []
@@ -169,7 +173,7 @@ class _Writer:
 
 def _must_list_modes(model: Savable) -> bool:
     """Whether the matrices alone would hide a mode, or show one that was left out on purpose."""
-    shown, modes = ladder_sites([model.hamiltonian, *model.jumps]), set(model.modes)
+    shown, modes = ladder_sites(model.generator.operators), set(model.modes)
     return modes != shown if model._modes_chosen or model.validity else not modes <= shown
 
 

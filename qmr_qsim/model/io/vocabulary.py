@@ -12,14 +12,27 @@ from ... import limits
 from ...arrays import Matrix
 from ...errors import InputError
 from .. import outputs
+from ..drives.coefficient import TIME, Coefficient
+from ..drives.operators import DrivenOperator
+from ..drives.signals import Samples
 from ..operators import named
 from ..operators import symbolic as operators
 from ..operators.local import Local, checked_local
 from ..operators.symbolic import Operator, whole_number
 from ..states import symbolic as states
 from ..states.symbolic import State
+from . import driven
 from .arithmetic import listed, product_of, scalar_function, sequence, sum_of
 from .work import WorkMeter
+
+RESERVED = frozenset({
+    "pi", "sqrt", "exp", "log", "sin", "cos", "abs", "min", "max", "len", "range", "sum", "prod",
+    "linspace", "matrix", "ket", "X", "Y", "Z", "Sx", "Sy", "Sz", "Sp", "Sm", "destroy", "create",
+    "num", "transition", "dag", "dicke", "mixed", "thermal", "mixture", "tensor", "subsystem",
+    "probabilities", "complex_valued",
+})  # fmt: skip
+"""The names that a file may not define. It may define any other built-in one, and its own meaning
+then wins. So a new built-in name never goes here, and changes no file that was written before."""
 
 
 def vocabulary(meter: WorkMeter, read_array: Callable[[str], Matrix]) -> dict[str, Any]:
@@ -28,8 +41,10 @@ def vocabulary(meter: WorkMeter, read_array: Callable[[str], Matrix]) -> dict[st
     def extreme(choose: Callable[[Any], Any], *items: Any) -> Any:
         values = sequence(items[0]) if len(items) == 1 else list(items)
         meter.spend(len(values))
-        if not len(values) or not all(isinstance(value, Real) for value in values):
+        if not len(values) or not all(isinstance(value, Real | Coefficient) for value in values):
             raise InputError("expected at least one real number.")
+        if any(isinstance(value, Coefficient) for value in values):
+            return driven.extreme(listed(values), largest=choose is max)
         return choose(listed(values))
 
     def span(*ends: Any) -> range:
@@ -51,6 +66,19 @@ def vocabulary(meter: WorkMeter, read_array: Callable[[str], Matrix]) -> dict[st
         meter.weigh(levels)
         return stored_ket(levels) if isinstance(levels, str) else states.ket(levels)
 
+    def interp(time: Any, times: Any, values: Any, order: int = 1) -> Any:
+        meter.weigh([times, values])
+        times, values = (read_array(x) if isinstance(x, str) else x for x in (times, values))
+        return driven.interpolated(time, Samples(times, values, order))
+
+    def dag(operator: Any) -> Any:
+        meter.weigh(operator)
+        if isinstance(operator, DrivenOperator):
+            return operator.adjoint()
+        return (
+            operator.conjugate() if isinstance(operator, Coefficient) else operators.dag(operator)
+        )
+
     @cache
     def stored_matrix(reference: str) -> Local:
         return checked_local(read_array(reference))
@@ -69,17 +97,20 @@ def vocabulary(meter: WorkMeter, read_array: Callable[[str], Matrix]) -> dict[st
 
         return call
 
-    local = "X Y Z Sx Sy Sz Sp Sm destroy create num transition"
+    local = "X Y Z Sx Sy Sz Sp Sm destroy create num transition fdestroy fcreate"
     compound: list[Callable[..., Any]] = [
-        *(operators.dag, states.dicke, states.mixed, states.thermal, states.mixture),
+        *(states.dicke, states.mixed, states.thermal, states.mixture),
         *(states.tensor, outputs.subsystem, outputs.probabilities, outputs.complex_valued),
     ]
     return {
         "pi": math.pi,
         **{
             name: partial(scalar_function, name)
-            for name in ("sqrt", "exp", "log", "sin", "cos", "abs")
+            for name in ("sqrt", "exp", "log", "sin", "cos", "tanh", "abs", "conj", "real", "imag")
         },
+        "t": TIME,
+        "interp": interp,
+        "dag": dag,
         "min": partial(extreme, min),
         "max": partial(extreme, max),
         "len": lambda items: len(sequence(items)),

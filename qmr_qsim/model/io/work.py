@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import limits
+from ..drives.operators import DrivenOperator
 from ..operators.symbolic import Operator
 from ..states import symbolic as states
 
@@ -44,6 +45,8 @@ class WorkMeter:
                         self.weigh(item, depth + 1)
             case range() | np.ndarray():
                 self.spend(len(value))
+            case DrivenOperator():
+                self.weigh(list(value.parts.values()), depth + 1)
             case Operator():
                 self.spend(len(value.terms))
             case states.Tensor() | states.Superposition() | states.Mixture() | states.Ket():

@@ -54,7 +54,11 @@ class Local:
 Symbol: TypeAlias = str | tuple[int, int] | Local
 """A name such as "Sx", the levels of a transition, or a matrix."""
 
+FERMIONS: dict[Symbol, Symbol] = {"fdestroy": "destroy", "fcreate": "create"}
+"""Each fermion operator, and what it does on its own site. Their order in a product matters."""
+
 _ADJOINT_NAMES = {"Sp": "Sm", "Sm": "Sp", "destroy": "create", "create": "destroy"}
+_ADJOINT_NAMES |= {"fdestroy": "fcreate", "fcreate": "fdestroy"}
 
 
 def symbol_adjoint(symbol: Symbol) -> Symbol:
@@ -158,6 +162,8 @@ def describe(value: Any) -> str:
     if value is None or isinstance(value, int | float | complex):
         return repr(value)
     kinds = {kind.__name__ for kind in type(value).__mro__}
+    if "TimeDependent" in kinds:
+        return f"{'a number' if 'Coefficient' in kinds else 'an operator'} that depends on time"
     if "State" in kinds:
         return "a state"
     if is_function(value):

@@ -63,6 +63,19 @@ def num(site: int) -> Operator:
     return _on_site(site, "num")
 
 
+def fdestroy(site: int) -> Operator:
+    """The annihilation operator of the fermion on the qubit `site`, whose level 1 is occupied.
+
+    It is Z on every earlier site, times |0⟩⟨1|, as in QuTiP. So those sites must be qubits too.
+    """
+    return _on_site(site, "fdestroy")
+
+
+def fcreate(site: int) -> Operator:
+    """The creation operator of the fermion on the qubit `site`, the adjoint of `fdestroy`."""
+    return _on_site(site, "fcreate")
+
+
 def transition(site: int, i: int, j: int) -> Operator:
     """The operator |i⟩⟨j| on `site`, which takes level `j` to level `i`."""
     return _on_site(site, (whole_number(i, "a level"), whole_number(j, "a level")))

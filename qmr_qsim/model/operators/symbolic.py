@@ -17,7 +17,7 @@ from ...text import counted
 from ..dims import Dims, Restricted, Reversed, check_dims, shown
 from ..interop.foreign import PauliTerm, pauli_terms, unwrapped
 from ..rounding import DOUBLE
-from .local import Local, Symbol, checked_local, symbol_adjoint
+from .local import FERMIONS, Local, Symbol, checked_local, symbol_adjoint
 
 PlacedSymbol: TypeAlias = tuple[tuple[int, ...], Symbol]
 """The sites, and the symbol that acts on them. With no sites, it acts on the whole system."""
@@ -146,7 +146,7 @@ def collect(terms: Iterable[tuple[Key, complex]]) -> dict[Key, complex]:
 
 def _multiply(left: Product, right: Product, value: complex) -> tuple[Product, complex]:
     factors = left + right
-    if not left or not right or any(len(sites) != 1 for sites, _ in factors):
+    if not left or not right or any(len(sites) != 1 or s in FERMIONS for sites, s in factors):
         return factors, value
     product: list[PlacedSymbol] = []
     for sites, symbol in sorted(factors, key=lambda factor: factor[0]):

@@ -21,6 +21,7 @@ from ...arrays import (
 )
 from ...errors import InputError, located
 from ..dims import check_dims
+from .fermions import jordan_wigner
 from .local import Local, Symbol, normalised, symbol_matrix
 from .strings import by_large_site, label_matrix, labels_matrix, matrix_strings
 from .symbolic import PlacedSymbol, Product
@@ -70,7 +71,7 @@ def offsets_apart(term: Term, value: complex) -> list[tuple[Term, complex]]:
 
 def bind_product(product: Product, value: complex, dims: tuple[int, ...]) -> tuple[Term, complex]:
     factors = []
-    for sites, word in _words(product, dims).items():
+    for sites, word in _words(jordan_wigner(product, dims), dims).items():
         try:
             scale, local = _word_matrix(word, prod(dims[site] for site in sites))
         except InputError:

@@ -187,13 +187,8 @@ def drive(t):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: qq.Model(qutip.QobjEvo([XY, [XY, drive]])), "hamiltonian: a QobjEvo is time-dep"),
-        (lambda: qq.Model([XY, [XY, drive]]), "hamiltonian: .* time-dependent"),
-        (lambda: qq.Model([XY, [XY, "cos(t)"]]), "time-dependent"),
-        (lambda: qq.Model([[XY, np.linspace(0, 1, 4)]]), "time-dependent"),
-        (lambda: qq.Model([qq.X(0), [qq.Z(0), qutip.coefficient(drive)]]), "time-dependent"),
-        (lambda: qq.Model(lambda t: XY), "a function is time-dependent"),
-        (lambda: qq.Model(XY, [XY, [XY, drive]]), "jumps.*time-dependent"),
+        (lambda: qq.Model(XY, [], {"o": qutip.QobjEvo([XY, drive])}), "o: a QobjEvo depends on"),
+        (lambda: qq.Model(lambda t: XY), "a function is no operator"),
         (lambda: qq.Model(XY, [], {"e": lambda t, rho: 0}), "observables.e: a function"),
         (lambda: qq.Model(qi.SparsePauliOp("X", np.array([Parameter("θ")]))), "Parameter θ"),
         (lambda: qq.X(0) * Parameter("t"), "Parameter t"),

@@ -92,7 +92,7 @@ def test_nothing_happening_is_a_generator():
         (qutip.tensor(qutip.sigmax(), qutip.sigmax()), "type 'super'"),
         (qutip.to_choi(qutip.sigmax()), "representation"),
         (qutip.tensor([qutip.liouvillian(qutip.sigmax())] * 2), "super_tensor"),
-        (qutip.QobjEvo([qutip.liouvillian(qutip.sigmax()), lambda t: t]), "time-dependent"),
+        (qutip.QobjEvo([qutip.liouvillian(qutip.sigmax()), lambda t: t]), "depends on time"),
         (qi.Choi(np.eye(4)), "SuperOp"),
     ],
 )

@@ -19,8 +19,8 @@ from ....synthesis import kraus_of
 from ....synthesis.circuits.gates import wires_of
 from ...kraus import eigenvectors
 from ...preparation import EMPTY
-from ..factors.factor import Exponential, chained
-from ..formula import Formula, Partition, Schedule
+from ..factors.factor import Exponential, chained, in_parts
+from ..formula import Block, Formula, Schedule, Steps
 from ..system import System
 
 State = TypeVar("State")
@@ -58,13 +58,15 @@ def states_after(
     schedules: Sequence[Schedule],
     run: Callable[[State, tuple[Exponential, ...], int], State],
 ) -> Iterator[State]:
-    """The state after each schedule. Each has at least the rounds of the last, and reuses them."""
-    state, head, done = start, None, 0
+    """The state after each schedule. One that continues the last does not start again."""
+    state, done = start, tuple[Block, ...]()
     for schedule in schedules:
-        if schedule.head != head:
-            head, done = schedule.head, 0
-            state = run(start, head, 1)
-        state, done = run(state, schedule.body, schedule.rounds - done), schedule.rounds
+        if done and not schedule.continues(done):
+            state, done = start, ()
+        for k in range(max(0, len(done) - 1), len(schedule.trunk)):
+            exponentials, rounds = schedule.trunk[k]
+            state = run(state, exponentials, rounds - (done[k][1] if k < len(done) else 0))
+        done = schedule.trunk
         yield run(state, schedule.tail, 1)
 
 
@@ -165,12 +167,14 @@ class DenseSimulator:
         shape = (2,) * self.n * (1 if self.kets else 2)
         return np.hstack(columns).reshape(*shape, -1), np.transpose(owners)
 
-    def values(self, formula: Formula, partitions: Sequence[Partition]) -> Array:
+    def values(self, formula: Formula, partitions: Sequence[Steps]) -> Array:
         """Weighted expectation values by state, observable and partition, shortest first."""
         (start, owners), found = self.start, []
         schedules = [formula.schedule(partition) for partition in partitions]
         # Refuse hopeless work before any of it is done.
-        least = schedules[-1].rounds * len(schedules[-1].body) * (start.size + OVERHEAD)
+        least = sum(rounds * len(parts) for parts, rounds in schedules[-1].trunk) * (
+            start.size + OVERHEAD
+        )
         limits.MEASURING_WORK.check(min(least, self.entries**3))
         for state in states_after(start, schedules, self._run):
             final = state.reshape(-1, start.shape[-1])
@@ -204,7 +208,7 @@ class DenseSimulator:
     def _stages(self, exponentials: tuple[Exponential, ...]) -> list[_Stage]:
         stages: list[_Stage] = []
         latest: dict[int, int] = {}
-        for stage in self._unmerged(exponentials):
+        for stage in self._unmerged(tuple(in_parts(exponentials))):
             place = max(latest.get(qubit, -1) for qubit in stage.qubits)
             if place >= 0 and (both := stages[place].then(stage)):
                 stages[place] = both

@@ -88,6 +88,8 @@ class StepEstimator:
         return _estimate(found, last, growth, where, how)
 
     def by_times(self, scheme: Scheme) -> Estimate | None:
+        if scheme.pace:  # earlier times say nothing of a later pulse
+            return None
         end, found = float(self.problem.times.max()), {}
         halvings = floor(log2(max(1, scheme.fastest * end / _FIRST_TURN)))
         times = [end / 2**k for k in range(halvings, 0, -1)][:_DOUBLINGS]

@@ -24,8 +24,8 @@ from ....model.states.parts import Dicke, InitialState
 from ....reduction.factors import factors, listed
 from ....synthesis import Gates, Reset
 from ....synthesis.circuits.gates import matrix_of, wires_of
-from ..factors.factor import Exponential, chained
-from ..formula import Formula, Partition
+from ..factors.factor import Exponential, chained, in_parts
+from ..formula import Formula, Steps
 from ..system import System
 from .dense import OVERHEAD, WorkLimit, states_after
 
@@ -72,7 +72,7 @@ class FewStatesSimulator:
         self.reached: Basis = ()
         """Each run starts on the list that the last one ended on, so that it seldom grows."""
 
-    def values(self, formula: Formula, partitions: Sequence[Partition]) -> Converged:
+    def values(self, formula: Formula, partitions: Sequence[Steps]) -> Converged:
         """Weighted values by state, observable and partition, and their share of rounding.
 
         The uncertainty is a trace distance, so the span of an observable is still to multiply it.
@@ -103,7 +103,7 @@ class FewStatesSimulator:
         found, basis, dropped = [], start, 0.0
         # The axes are the basis state, the Kraus operator and the state that it is applied to.
         amplitudes = np.eye(len(basis), dtype=complex)[:, None]
-        for gates in chained(exponentials):
+        for gates in chained(in_parts(exponentials)):
             self.work.spend_on_gates(len(gates), OVERHEAD)
             for part in _fused(gates):
                 if isinstance(part, Reset):

@@ -13,7 +13,7 @@ import numpy as np
 from ....arrays import Array, adjoint, qubits_for
 from ....synthesis import kraus_by_record
 from ..factors.factor import Exponential, gates_of
-from ..formula import Formula, Partition
+from ..formula import Formula, Steps
 from .dense import OVERHEAD, WorkLimit, states_after
 
 _Stage: TypeAlias = list[tuple[int, int, Array]]
@@ -36,7 +36,7 @@ class LabelledSimulator:
         self.label, self.work = label, work
         self.stage = lru_cache(maxsize=64)(self._stage)
 
-    def values(self, formula: Formula, partitions: Sequence[Partition]) -> Array:
+    def values(self, formula: Formula, partitions: Sequence[Steps]) -> Array:
         """Weighted expectation values by state, observable and partition, shortest first."""
         means = []
         for final in states_after(self.start, [formula.schedule(s) for s in partitions], self._run):

@@ -46,7 +46,8 @@ class MeasuredError:
         model = self.problem.model
         self.on_sites = len(model.dims) > 1
         self.is_wide = (
-            self.on_sites and circuits.qubits > _MATRIX_QUBITS["open" if model.jumps else "closed"]
+            self.on_sites
+            and circuits.qubits > _MATRIX_QUBITS["open" if model.generator.jumps else "closed"]
         )
         self.on_network = self.is_wide and is_chain(model)
         self._misses = cache(self._measured)
@@ -106,7 +107,11 @@ class MeasuredError:
     @cached_property
     def _few_states(self) -> FewStatesSimulator:
         # With more states than this, the whole ket or density matrix is about as quick.
-        qubits = self.circuits.qubits if self.problem.model.jumps else self.circuits.qubits // 2
+        qubits = (
+            self.circuits.qubits
+            if self.problem.model.generator.jumps
+            else self.circuits.qubits // 2
+        )
         return FewStatesSimulator(self.circuits.families[0].system, self.work, 2**qubits // 2)
 
     def _by_few_states(self, scheme: Scheme, steps: int) -> Converged:

@@ -14,11 +14,13 @@ from statistics import median
 import numpy as np
 
 from ....arrays import Sparse, dense
+from ....model.generator import Generator
 from ....model.model import Model, derived
 from ....model.operators.local import Local
 from ....model.operators.terms import Term, Terms, support
 from ....model.states.parts import Amplitudes, Density, Dicke, Gibbs, InitialState, Part
 from ....reduction.factors import Listed, factors, listed
+from ....reduction.passes.strings import within
 
 _HUB = 2
 """A hub has more than this many times the neighbours of a typical site."""
@@ -69,7 +71,10 @@ def submodel(model: Model, sites: Sequence[int], *, extensive: bool) -> Model:
         means = (abs((partner.sparse() * rho.T).sum()) for rho in matrices())
         return float(max(means)) >= _MEAN_FIELD * max(partner.sizes.values())
 
-    jumps = (cut.with_norm(jump, 2) for jump in model.jumps if places.keys() & jump.sites)
+    hamiltonian = model.generator.hamiltonian.mapped(lambda h: cut.hamiltonian(h, has_mean_field))
+    shortened = (within(jump, frozenset(places)) for jump in model.generator.jumps)
+    near = (jump for jump in shortened if places.keys() & jump.sites)
+    jumps = (jump.mapped(lambda part: cut.with_norm(part, 2)) for jump in near)
     observables = {
         name: cut.with_norm(observable, 1) if extensive else cut.terms(observable)
         for name, observable in model.observables.items()
@@ -77,8 +82,7 @@ def submodel(model: Model, sites: Sequence[int], *, extensive: bool) -> Model:
     return derived(
         model,
         dims=dims,
-        hamiltonian=cut.hamiltonian(model.hamiltonian, has_mean_field),
-        jumps=tuple(jump for jump in jumps if jump.sites),
+        generator=Generator(hamiltonian, tuple(jump for jump in jumps if jump.sites)),
         observables=observables,
         states=states,
     )
@@ -86,7 +90,8 @@ def submodel(model: Model, sites: Sequence[int], *, extensive: bool) -> Model:
 
 def _neighbours(model: Model) -> list[set[int]]:
     found: list[set[int]] = [set() for _ in model.dims]
-    for operator in (model.hamiltonian, *model.jumps):
+    jumps = (within(jump, frozenset()) for jump in model.generator.jumps)
+    for operator in Generator(model.generator.hamiltonian, tuple(jumps)).operators:
         for sites in map(support, operator.products):
             for site in sites:
                 found[site].update(other for other in sites if other != site)

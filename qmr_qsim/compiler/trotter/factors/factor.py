@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 from ....arrays import Array
+from ....model.drives.coefficient import Scalar
 from ....synthesis import Gates, cx_count, inverse, relabel, shift
 from ....synthesis.circuits.gates import wires_of
 
@@ -49,6 +50,15 @@ class Factor:
 
     Trial steps use these, and so need no synthesis.
     """
+    parts: Callable[[float, int], Sequence["Exponential"]] | None = None
+    """For a wide factor, narrow ones that make the same channel. Trial steps use these too."""
+    variation: "Variation | None" = None
+    """How it depends on time, if it does. Its other fields are then those of a typical moment."""
+
+    def during(self, start: float, stop: float, direction: int) -> list["Exponential"]:
+        if self.variation:
+            return self.variation.during(start, stop, direction)
+        return [(self, stop - start, direction)]
 
     def miss(self, duration: float) -> float:
         """A bound on the diamond distance between its gates and its exact channel."""
@@ -81,6 +91,23 @@ class Factor:
 
 Exponential: TypeAlias = tuple[Factor, float, int]
 """exp(G dt), as the factor for G, the duration dt, and the direction of any sweep."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    during: Callable[[float, float, int], list[Exponential]]
+    """From the start, the stop and the direction to constant factors that act for that window."""
+    norms: Mapping[Scalar, float]
+    """The norm of what each function of time multiplies."""
+
+
+def in_parts(exponentials: Iterable[Exponential]) -> Iterator[Exponential]:
+    """The same channel, with each factor that has `parts` replaced by them."""
+    for factor, duration, direction in exponentials:
+        if factor.parts:
+            yield from factor.parts(duration, direction)
+        else:
+            yield factor, duration, direction
 
 
 def entering(frame: Frame) -> Gates:

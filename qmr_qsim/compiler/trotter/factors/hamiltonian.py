@@ -28,7 +28,23 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
 
     Small terms then join the bonds around them, and a matrix stays whole at up to twice the cost.
     """
+    factors, terms = term_factors(system, merged=merged), hamiltonian_terms(system, merged=merged)
+    return [f for sites, group in terms.items() for f in factors(group, sites) if f.norm]
+
+
+def hamiltonian_terms(system: System, *, merged: bool) -> dict[tuple[int, ...], Terms]:
+    """The Hamiltonian as a term for each set of sites."""
     terms = {s: g for s, g in system.hamiltonian.by_support().items() if system.registers.qubits(s)}
+    if not merged:
+        return terms
+    factors = term_factors(system, merged=True)
+    return _merged(terms, system, lambda term, sites: frame_cost(factors(term, sites)))
+
+
+def term_factors(
+    system: System, *, merged: bool
+) -> Callable[[Terms, tuple[int, ...]], list[Factor]]:
+    """A function from a term and its sites to its factors."""
     bonds: dict[Hashable, Factor] = {}
 
     def factors(term: Terms, sites: tuple[int, ...]) -> list[Factor]:
@@ -43,9 +59,7 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
             (bonds[shape],) = _term_factors(term, sites, system, merged)
         return [bonds[shape].moved(system.registers.qubits(sites))]
 
-    if merged:
-        terms = _merged(terms, system, lambda term, sites: frame_cost(factors(term, sites)))
-    return [f for sites, group in terms.items() for f in factors(group, sites) if f.norm]
+    return factors
 
 
 def _term_factors(term: Terms, sites: tuple[int, ...], system: System, whole: bool) -> list[Factor]:
@@ -76,19 +90,19 @@ def matrix_factors(
 ) -> list[Factor]:
     n = len(space.qubits)
     if n <= 2 and space.used.all():
-        return [_whole(dense(matrix), space, axes)]
+        return [whole_factor(dense(matrix), space, axes)]
     classes, estimate = cheapest_classes(matrix, space)
     allowed = isometry_cost(n, n) / (1 + whole) if limits.SYNTHESIS_QUBITS.allows(n) else np.inf
     if estimate > 3 * allowed:
-        return [_whole(dense(matrix), space, axes)]
+        return [whole_factor(dense(matrix), space, axes)]
     limits.UNROLLED_GATES.check(estimate, "One Trotter step is too dense. Use the method exact.")
     factors = [pairs.factor() for pairs in classes]
     if len(factors) > 1 and frame_cost(factors) >= allowed:
-        return [_whole(dense(matrix), space, axes)]
+        return [whole_factor(dense(matrix), space, axes)]
     return factors
 
 
-def _whole(matrix: Array, space: Space, axes: dict[int, int] | None) -> Factor:
+def whole_factor(matrix: Array, space: Space, axes: dict[int, int] | None) -> Factor:
     energies, vectors = np.linalg.eigh(matrix)
 
     def kraus(duration: float) -> list[Array]:

@@ -9,14 +9,18 @@ the order of the product formula. Every form uses ancillas, and resets them.
   (`_without_dephasing`).
 - A jump that moves all levels alike, such as a cavity's a: see `shift_jumps`.
 - A sum of local pieces, such as collective decay, or a Hermitian jump: see `collisions`.
+- Jumps with Jordan-Wigner strings: one factor for a whole row of them, see `string_jumps`.
 - Any other jump: the Kraus operators of at most one or two jumps in a step (`_truncated`).
 
 When classical bits hold the label of the block, `block_jumps` has the jumps between blocks.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from math import expm1, sqrt
 
 import numpy as np
@@ -26,6 +30,7 @@ from .... import limits
 from ....arrays import Array, adjoint, dense, largest
 from ....errors import LimitError
 from ....model.norms import matrix_norm
+from ....model.operators.parity import Block, nested
 from ....model.operators.strings import String
 from ....model.operators.terms import Terms
 from ....synthesis import Gates, Reset, Single, channel, channel_cost
@@ -35,28 +40,82 @@ from ...kraus import completed, dissipation
 from ..system import System
 from .bands import cheapest_classes
 from .collisions import collision_factor, coupling, random_rotation_factor
-from .factor import Factor
+from .factor import Factor, frame_cost
 from .shift_jumps import common_move, dilation_defect, shift_factor
+from .string_jumps import Decay, Link, carrier_factor, ladder_factor
 
 _EQUAL_RATES = 1e-13
 """Rates whose relative difference is below this are equal but for rounding."""
 _SMALL = 3
 """Jumps on up to this many qubits are always tried as dense channels."""
 
+_Plain = Callable[[Sequence[Terms], int], list[Factor]]
+"""From some jumps and a number of ancillas to their factors, with no string shared."""
+
 
 def jump_factors(system: System, order: int, ancillas: int) -> list[Factor]:
     """The dissipator as factors that are right to this order, with at most so many ancillas."""
+    alike: dict[tuple[bytes, int], Factor | None] = {}
+
+    def plain(jumps: Sequence[Terms], most: int) -> list[Factor]:
+        return _plain_factors(replace(system, jumps=jumps), order, most, alike)
+
+    rows, others = nested(system.jumps)
+    found = plain(others, ancillas)
+    for row in rows:
+        found += _row_factors(row, system, ancillas, plain)
+    return found
+
+
+def _row_factors(row: list[Block], system: System, ancillas: int, plain: _Plain) -> list[Factor]:
+    """Jumps with nested strings, which share them unless they are cheaper one by one."""
+    jumps, qubits = [jump for block in row for jump in block.jumps], system.registers.qubits
+
+    def links(most: int) -> list[Link] | None:
+        found = []
+        for block in row:
+            own, parts, decay = qubits(block.sites), block.local_parts, None
+            if len(parts) == 1 and len(own) <= 2 and [*block.sites] == block.qubit_sites:
+                decay = Decay.of(dense(parts[0].on(block.sites)), own)
+            factors = [decay.factor(own, system.ancilla)] if decay else plain(parts, most)
+            if len(factors) != 1:
+                return None
+            string = frozenset(qubits(block.string))
+            found.append(Link(factors[0], qubits(block.qubit_sites), string, decay))
+        return found
+
+    forms: list[list[Factor]] = []
+    with suppress(LimitError):
+        if (few := links(1)) and _fits(
+            form := carrier_factor(few, system.ancilla), system, ancillas
+        ):
+            forms.append([form])
+    if not forms and (many := links(ancillas)):
+        forms.append([ladder_factor(many)])
+    if not forms:
+        rows, others = nested(jumps, together=False)
+        apart = (_row_factors(own, system, ancillas, plain) for own in rows)
+        forms.append([*plain(others, ancillas), *chain(*apart)])
+    if all(len(jump.sites) <= _SMALL or len(system.strings(jump) or ()) == 1 for jump in jumps):
+        with suppress(LimitError):
+            forms.insert(len(row) > 1, plain(jumps, ancillas))
+    return min(forms, key=frame_cost)
+
+
+def _plain_factors(
+    system: System, order: int, ancillas: int, alike: dict[tuple[bytes, int], Factor | None]
+) -> list[Factor]:
+    """Each jump as it stands. `alike` keeps the channels on one qubit that were already met."""
     together: dict[tuple[int, ...], list[Terms]] = defaultdict(list)
     for jump in system.jumps:
         if system.registers.qubits(jump.sites):
             together[jump.sites].append(jump)
     found = []
-    alike: dict[bytes, Factor | None] = {}
     for sites, jumps in together.items():
         if len(qubits := system.registers.qubits(sites)) == 1:
             matrices = [dense(jump.on(sites)) for jump in jumps]
             # Large models repeat a few channels many times.
-            if (key := np.array(matrices).tobytes()) not in alike:
+            if (key := (np.array(matrices).tobytes(), ancillas)) not in alike:
                 exact = partial(_exact, matrices, qubits, system.ancilla)
                 axes = system.axes(*jumps)
                 # Two ancillas serve any channel on one qubit, and one serves the usual channels.
