@@ -37,7 +37,7 @@ def relay(run: Gates, registers: Sequence[Sequence[int]], chain: Chain) -> Relay
     is_leftwards = spans[0].start > spans[-1].start
     if spans != sorted(spans, key=lambda span: span.start, reverse=is_leftwards):
         raise LimitError(_NO_CARRIER)
-    sites, legs = np.argsort(chain.places).tolist(), []
+    sites, tensors = np.argsort(chain.places).tolist(), []
     live, bond = list[int](), np.ones((1, 1))
     for segment, span in zip(segments, spans, strict=True):
         own = [sites[place] for place in span]
@@ -46,13 +46,21 @@ def relay(run: Gates, registers: Sequence[Sequence[int]], chain: Chain) -> Relay
         qubits = [qubit for site in own for qubit in registers[site]]
         later = _still_live(segment.gates, live, site_of)
         tensor = np.tensordot(bond, _tensor(segment.gates, qubits, dims, live, later), 1)
-        _, weights, rows = np.linalg.svd(tensor.reshape(-1, tensor.shape[3]), full_matrices=False)
-        live, bond = later, rows[weights > _ROUNDING * weights[0]]
-        if len(bond) > 2:
+        live, bond = later, _rows(tensor.reshape(-1, tensor.shape[3]))
+        tensors.append(tensor @ bond.T if live else tensor)
+    # Coherence of the ancilla that no later gate can turn into anything is left out of the bond.
+    for k in range(len(tensors) - 1, 0, -1):
+        if len(bond := _rows(tensors[k].reshape(len(tensors[k]), -1).T)) > 2:
             raise LimitError(_NO_CARRIER)
-        tensor = tensor @ bond.T if live else tensor
-        legs.append(Leg(span, tensor.swapaxes(0, 3) if is_leftwards else tensor))
-    return Relay(legs, chain.sizes)
+        tensors[k - 1], tensors[k] = tensors[k - 1] @ bond.T, np.tensordot(bond, tensors[k], 1)
+    turned = (tensor.swapaxes(0, 3) if is_leftwards else tensor for tensor in tensors)
+    return Relay(map(Leg, spans, turned), chain.sizes)
+
+
+def _rows(matrix: Array) -> Array:
+    """An orthonormal basis for the rows."""
+    _, weights, rows = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray(rows[weights > _ROUNDING * weights[0]])
 
 
 def _segments(run: Gates, site_of: Mapping[int, int]) -> list[_Segment]:
@@ -104,7 +112,7 @@ def _tensor(
         raise LimitError(_NO_CARRIER) from None
     action = np.einsum("kai,kbj->abij", kraus, kraus.conj()).reshape(kraus[0].size, -1)
     matrix = transfer_matrix(action, (2,) * len(ancillas) + dims)
-    one = np.ones((1, 1))
+    one: Array = np.ones((1, 1))
     fresh = reduce(np.kron, (np.eye(4) if q in before else _FRESH[:, None] for q in ancillas), one)
     traced = reduce(np.kron, (np.eye(4, 4 if q in after else 1) for q in ancillas), one)
     split = matrix.reshape(len(fresh), -1, len(fresh), len(matrix) // len(fresh))

@@ -158,7 +158,9 @@ class MatrixProduct:
             rest = np.tensordot(rest, leg.tensor, ([1, 2], [0, 2])).transpose(0, 2, 3, 1)
             for place in leg.places:
                 matrix = rest.reshape(len(rest) * self.sizes[place], -1)
-                columns = _leading_columns(matrix, tightening[place] * truncation.cutoff, truncation)
+                columns = _leading_columns(
+                    matrix, tightening[place] * truncation.cutoff, truncation
+                )
                 done.append(columns.reshape(len(rest), self.sizes[place], -1))
                 rest = columns.T @ matrix
             rest = rest.reshape(len(rest), leg.tensor.shape[3], -1)

@@ -66,5 +66,5 @@ class Relay:
         found = [np.ones((1, 1))]
         for leg in reversed(self.legs):
             image = (leg.tensor[:, :, 0] @ found[-1]).reshape(len(leg.tensor), -1)
-            found.append(np.hstack([image[:, :1], np.linalg.qr(image[:, 1:].T, mode="r").T]))
+            found.append(np.hstack([image[:, :1], np.linalg.qr(image[:, 1:].T).R.T]))
         return found[::-1]

@@ -22,6 +22,7 @@ from ...text import counted
 from ..factors import listed
 from ..step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
 from .sectors import connected
+from .strings import local_supports, within
 
 
 def spectators(model: Model, context: Context) -> Step | None:
@@ -45,10 +46,14 @@ def on_sites(model: Model, kept: list[int], origin: Pass, found: str) -> Step:
 
 
 def traced(model: Model, kept: list[int]) -> Model:
-    """The model on these sites, without the terms and jumps that touch any other."""
+    """The model on these sites, without the terms and jumps that touch any other.
+
+    A Jordan-Wigner string is only cut short.
+    """
     places = _places(kept)
     dims = tuple(model.dims[site] for site in kept) or (1,)
-    inside = (j for j in model.generator.jumps if j.sites and places.keys() >= set(j.sites))
+    jumps = map(partial(within, sites=frozenset(kept)), model.generator.jumps)
+    inside = (j for j in jumps if j.sites and places.keys() >= set(j.sites))
     generator = replace(model.generator, jumps=tuple(inside))
     return derived(
         model,
@@ -102,7 +107,7 @@ def _seen(model: Model) -> list[int]:
 
 
 def _components(model: Model, more_links: Iterable[Sequence[int]]) -> Array:
-    links = (*model.generator.supports, *more_links)
+    links = (*local_supports(model), *more_links)
     pairs = np.array([pair for sites in links for pair in pairwise(sites)], dtype=int)
     return connected([pairs.reshape(-1, 2).T], len(model.dims))[1]
 

@@ -58,7 +58,9 @@ class Decay:
         return [*self.turn, *jump, *inverse(self.turn)]
 
     def factor(self, qubits: tuple[int, ...], ancilla: int) -> Factor:
-        return Factor(qubits, lambda dt, _: [*self.gates(dt, ancilla), Reset(ancilla)], 2 * self.rate)
+        return Factor(
+            qubits, lambda dt, _: [*self.gates(dt, ancilla), Reset(ancilla)], 2 * self.rate
+        )
 
 
 @dataclass(frozen=True, eq=False)

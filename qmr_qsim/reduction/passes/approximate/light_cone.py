@@ -6,6 +6,7 @@ from ....dynamics.network.solver import is_chain
 from ....model.model import Model
 from ...step import Context, Needs, Pass, Step
 from ..spectators import on_sites
+from ..strings import local_supports
 
 _SHRUNK = 0.8
 """A window must hold no more than this share of the sites."""
@@ -17,7 +18,7 @@ _FARTHEST = 24
 def _windows(model: Model) -> list[list[int]]:
     """The observed sites, and ever more of those around them."""
     neighbours: dict[int, set[int]] = defaultdict(set)
-    for sites in model.generator.supports:
+    for sites in local_supports(model):
         for site in sites:
             neighbours[site].update(sites)
     kept = {site for observable in model.observables.values() for site in observable.sites}
