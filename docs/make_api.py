@@ -20,9 +20,9 @@ the terms, and the [reference](reference.md) covers the command line and the sto
 
 SECTIONS = {
     "Models": "Model load jumps_from_rates",
-    "Operators": "X Y Z Sx Sy Sz Sp Sm destroy create num fdestroy fcreate transition dag matrix",
-    "States": "ket dicke mixed thermal mixture tensor",
-    "Outputs": "subsystem probabilities complex_valued",
+    "Operators": "X Y Z Sx Sy Sz Sp Sm destroy create num fdestroy fcreate transition dag matrix expm",
+    "States": "ket dicke coherent ground mixed thermal steady mixture tensor",
+    "Outputs": "subsystem probabilities complex_valued correlation",
     "Reduction": "reduce Reduction",
     "Classical dynamics": "simulate Trajectories steady_states SteadyStates spectral_gap",
     "Analysis": "linear_model LinearModel symmetry_kind reduce_by_symmetries explain",
@@ -30,7 +30,7 @@ SECTIONS = {
     "Studies and plots": "resources Study plot",
     "Errors": "QmrError InputError LimitError AccuracyError",
 }
-INTERNAL = {"Program.longest", "Program.device", "Reduction.steps", "Model.generator"}
+INTERNAL = {"Program.longest", "Program.device", "Reduction.steps", "Model.generator", "Model.recombination"}
 """Members that other parts of the package read, and that may change."""
 
 _STYLE = {"warnings": False, "returns_multiple_items": False, "returns_named_value": False}

@@ -10,10 +10,13 @@ from .compiler.program.program import Program
 from .display.plots import plot
 from .dynamics.simulation import Trajectories, simulate
 from .dynamics.steady.gap import spectral_gap
+from .dynamics.steady.initial import steady
 from .dynamics.steady.states import steady_states
 from .errors import AccuracyError, InputError, LimitError, QmrError
-from .model.io.files import load
+from .loading import load
+from .model.correlations import correlation
 from .model.model import Model
+from .model.operators.exponential import expm
 from .model.operators.named import (
     Sm,
     Sp,
@@ -33,7 +36,7 @@ from .model.operators.named import (
 from .model.operators.rate_matrices import jumps_from_rates
 from .model.operators.symbolic import dag, matrix
 from .model.outputs import complex_valued, probabilities, subsystem
-from .model.states.symbolic import dicke, ket, mixed, mixture, tensor, thermal
+from .model.states.symbolic import coherent, dicke, ground, ket, mixed, mixture, tensor, thermal
 from .pipeline.report import Report
 from .pipeline.running import run
 from .pipeline.validation import validate
@@ -63,16 +66,20 @@ __all__ = [
     "X",
     "Y",
     "Z",
+    "coherent",
     "compile",
     "complex_valued",
+    "correlation",
     "create",
     "dag",
     "decode",
     "destroy",
     "dicke",
     "explain",
+    "expm",
     "fcreate",
     "fdestroy",
+    "ground",
     "jumps_from_rates",
     "ket",
     "kraus_operators",
@@ -90,6 +97,7 @@ __all__ = [
     "run",
     "simulate",
     "spectral_gap",
+    "steady",
     "steady_states",
     "stinespring",
     "subsystem",

@@ -64,6 +64,7 @@ SPARSE_LEVELS = Limit("levels for a sparse matrix", 2_100_000)
 SPARSE_ENTRIES = Limit("entries in a sparse matrix", 60_000_000)
 DENSE_LEVELS = Limit("levels for a dense matrix", 4096)
 AMPLITUDES = Limit("amplitudes in a state", 300_000)
+CORRELATION_STATES = Limit("product states that add up to Bρ in a correlation", 5000)
 
 # Reduction and classical simulation
 NUMERICAL_LEVELS = Limit("levels for the numerical reduction", 2048)

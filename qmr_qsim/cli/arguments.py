@@ -91,7 +91,7 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, str]:
 
 
 def read_model(file: Path, changes: list[str] | None) -> "Model":
-    from ..model.io.files import load
+    from ..loading import load
 
     announce(f"Reading {file}")
     return load(file, **assignments(changes, "--set"))

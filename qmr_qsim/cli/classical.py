@@ -105,6 +105,7 @@ def simulate(
     from ..dynamics.network.solver import is_chain
     from ..model.model import derived
     from ..model.norms import norm_bound
+    from ..model.unfolding import sized
     from ..reduction import verb
     from ..reduction.cautions import warn_of_limits
 
@@ -124,7 +125,7 @@ def simulate(
     if out:
         result.save(out)
     tables = []
-    scales = {name: norm_bound(o) for name, o in model.observables.items()}
+    scales = {name: norm_bound(o) for name, o in sized(model).observables.items()}
     for state, values in result.expectations.items():
         for first in range(0, len(values), _COLUMNS):
             names = list(values)[first : first + _COLUMNS]

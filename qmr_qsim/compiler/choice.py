@@ -12,6 +12,7 @@ from ..dynamics.simulation import require_outputs
 from ..errors import InputError, LimitError
 from ..model.model import Model, checked_times
 from ..model.norms import span
+from ..model.unfolding import sized, unfolded
 from ..reduction.cautions import warn_of_limits
 from ..reduction.reference import Reference
 from ..reduction.result import Reduction
@@ -21,6 +22,7 @@ from .exact.method import exact_candidate
 from .options import Options
 from .problem import Problem
 from .program.program import Program
+from .program.recombined import recombined
 from .remarks import remarks
 from .search import Candidate, Floor, Objective, Outcome, fewest_gates, search
 from .trotter.steps import trotter_candidate
@@ -89,6 +91,7 @@ def compile(
     require_outputs(model)
     times = checked_times(times, model.times)
     warn_of_limits(model, times, error)
+    model = unfolded(model)
     compilation = Compilation(model, times, options, Reference(model, times, error))
     return compilation.cheapest([Variant(model)]).program
 
@@ -142,7 +145,7 @@ class Compilation:
         if options.steps and options.order:
             outcome = self._as_searched(variants, outcome)
         (variant, _), program = next(iter(outcome.programs.items()))
-        notes = [*program.notes, *remarks(program, model, options)]
+        notes = [*program.notes, *remarks(program, sized(model), options)]
         notes += [_UNBUILT.format(c.estimate) for c in outcome.unbuilt.values()]
         return Choice(variant, replace(program, notes=tuple(notes)), outcome)
 
@@ -207,6 +210,8 @@ def _finished(problem: Problem, variant: Variant, program: Program) -> Candidate
     model, options = problem.model, problem.options
     notes = [_CHAIN] if len(model.blocks) == model.levels > 1 else []
     program = _with_constants(program, problem.offsets)
+    if model.recombination:
+        program = replace(program, drafts=recombined(program.drafts, model.recombination))
     program = replace(program, notes=(*notes, *program.notes, *variant.notes))
     options.check_qubits(program.qubits)
     if (device := options.device) is None:

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..compiler.program.estimates import Estimates
-from ..dynamics.simulation import Series, Trajectories, is_small, on_matrices
+from ..dynamics.simulation import Series, Trajectories, is_small, on_matrices, recombined
 from ..errors import InputError, LimitError
+from ..model.unfolding import unfolded
 from ..pipeline.report import Report
 from ..study.result import Study
 from .labels import literal
@@ -85,7 +86,7 @@ def _curves(solution: Trajectories) -> tuple[Trajectories, dict[str, Any]]:
     if is_small(solution.model) and not solution.uncertainty:
         with suppress(LimitError):
             times = np.linspace(0, solution.times.max(), _CURVE_POINTS)
-            return on_matrices(solution.model, times), {}
+            return recombined(on_matrices(unfolded(solution.model), times)), {}
     return solution, {"marker": "o", "markersize": 10, "fillstyle": "none", "linestyle": ":"}
 
 

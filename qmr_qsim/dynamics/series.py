@@ -44,7 +44,8 @@ class Series:
     def output(self, state: str, name: str) -> Array:
         """The output `name` for the initial `state`, as one array whose first axis is time.
 
-        An output is a `subsystem`, `probabilities`, `complex_valued` or a list of observables.
+        An output is a `subsystem`, `probabilities`, `complex_valued`, `correlation`, or a list of
+        observables.
         """
         return assemble(self._values(state), name)
 
@@ -117,6 +118,8 @@ class Trajectories(Series):
             observable: The name of an observable. With none, the weight of each block is given.
         """
         known = self.model.observables
+        if observable and observable.rpartition(".")[0] in self.model.correlations:
+            raise InputError(f"'{observable}' is part of a correlation, which has no block shares.")
         if observable is not None and observable not in known:
             raise InputError(f"no observable is '{observable}'. {suggestion(observable, known)}")
         generator, rows = self._coordinates(state)

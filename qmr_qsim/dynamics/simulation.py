@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, LimitError, warn
 from ..model.model import Model, checked_times, derived
+from ..model.unfolding import folded, unfolded
 from ..model.validity import warn_beyond
 from ..progress import announce
 from ..text import counted
@@ -64,6 +66,18 @@ def simulate(model: Model, times: Iterable[float] | None = None) -> Trajectories
     require_outputs(model)
     times = checked_times(times, model.times)
     warn_beyond(model, times)
+    return replace(recombined(_solved(unfolded(model), times)), model=model)
+
+
+def recombined(found: Trajectories) -> Trajectories:
+    """A solution of an unfolded model, with the correlations in place of their helpers."""
+    if (recombination := found.model.recombination) is None:
+        return found
+    values = recombination.values(found.expectations)
+    return replace(found, expectations=values, model=folded(found.model))
+
+
+def _solved(model: Model, times: Array) -> Trajectories:
     watch = None
     with suppress(LimitError):
         if watch := top_level_watch(model):
@@ -168,7 +182,7 @@ def require_outputs(model: Model) -> None:
     require_model(model)
     if not model.states:
         raise InputError("states: the model has no initial state, so there is nothing to evolve.")
-    if not model.observables:
+    if not model.observables and not model.correlations:
         raise InputError("observables: the model has none, so there is nothing to compute.")
 
 

@@ -18,6 +18,7 @@ from .io.expressions import evaluate
 from .io.reading import ArrayFiles
 from .io.vocabulary import vocabulary
 from .io.work import WorkMeter
+from .operators.exponential import with_arguments
 from .operators.local import Local, describe
 from .operators.rate_matrices import pauli_lindblad_jumps
 from .operators.symbolic import Operator, as_operator, whole_number
@@ -106,12 +107,12 @@ class Given:
 
     def generator_operators(self) -> list[Operator]:
         terms = (self.hamiltonian, *self.jumps.values())
-        return [part for term in terms for part in parts_of(term).values()]
+        return list(with_arguments(part for term in terms for part in parts_of(term).values()))
 
     def operators(self) -> list[Operator]:
         operators = self.generator_operators()
         for value in self.observables.values():
-            operators += value.operators if isinstance(value, Output) else [value]
+            operators += with_arguments(value.operators if isinstance(value, Output) else [value])
         return operators
 
     def dims(self) -> Sequence[int]:
@@ -133,20 +134,22 @@ class Given:
         known = {s: d for sites, symbol in factors for s, d in _implied(sites, symbol)}
         count = max(touched, default=-1) + 1
         limits.SITES.check(count)
+        oscillators: set[int] = set()
         for state in self.states.values():
             sizes = _state_dims(state, bare_is_site=not touched)
+            oscillators |= {site for site, size in enumerate(sizes or ()) if size < 0}
             if sizes and (len(sizes) > 1 or not whole):
                 count = max(count, len(sizes))
-                known = {site: size for site, size in enumerate(sizes) if size} | known
+                known = {site: size for site, size in enumerate(sizes) if size > 0} | known
         if whole and count <= 1:
             return [max(whole)]
-        all_qubits = set(known.values()) == {2} and touched <= set(known)
+        all_qubits = set(known.values()) == {2} and touched | oscillators <= set(known)
         if not count:
             if any(isinstance(number, Local) for number in self.numbers.values()):
                 return [1]
             raise InputError(_GIVE_DIMS)
         if len(known) < count and not all_qubits:
-            site = min((touched - set(known)) or set(range(count)) - set(known))
+            site = min(((touched | oscillators) - set(known)) or set(range(count)) - set(known))
             raise InputError(f"{_GIVE_DIMS} Nothing in the model fixes that of site {site}.")
         dims = [known.get(site, 2) for site in range(count)]
         if whole and prod(dims) not in whole:
@@ -174,14 +177,21 @@ def _implied(sites: tuple[int, ...], symbol: Any) -> list[tuple[int, int]]:
 
 
 def _state_dims(state: states.State, bare_is_site: bool) -> list[int] | None:
-    """The levels of each site, 0 where any number fits. None if even the count is open."""
+    """The levels of each site, or None if even the count is open.
+
+    It is 0 where any number fits, and −1 for an oscillator, which is not to be taken for a qubit.
+    """
     match state:
         case states.Ket():
             return [0] * len(state.levels)
         case states.DickeKet():
             return [2] * state.count
-        case states.Mixed() | states.Thermal():
+        case states.Mixed() | states.Thermal() | states.Ground():
             return [0] * state.count
+        case states.Coherent():
+            return [-1]
+        case states.Applied():
+            return _state_dims(state.state, bare_is_site)
         case InitialState() | states.Explicit() if state.dims:
             return list(state.dims)
         case states.Explicit() if bare_is_site or state.array.shape[0] < 4:

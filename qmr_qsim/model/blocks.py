@@ -10,6 +10,7 @@ from ..arrays import Matrix, Sparse, compact, csr, frobenius
 from ..errors import InputError
 from .model import Model, block_slices, derived
 from .operators.symbolic import whole_number
+from .unfolding import unfolded
 
 Pieces: TypeAlias = dict[tuple[int, int], list[Matrix]]
 """Jumps from one block to another, by (target, source)."""
@@ -49,8 +50,9 @@ def with_blocks(model: Model, blocks: Any) -> Model:
     if sum(sizes) != model.levels:
         raise InputError(f"the sizes add to {sum(sizes)}, but the model has {model.levels} levels.")
     diagonal: dict[str, Any] = {"the Hamiltonian": model.generator.hamiltonian.typical}
-    diagonal |= {f"observables.{name}": value for name, value in model.observables.items()}
-    diagonal |= {f"states.{name}": value for name, value in model.states.items()}
+    plain = unfolded(model)
+    diagonal |= {f"observables.{name}": value for name, value in plain.observables.items()}
+    diagonal |= {f"states.{name}": value for name, value in plain.states.items()}
     for name, value in diagonal.items():
         if any(t != s for t, s in block_pairs(value.sparse(), sizes)):
             raise InputError(f"{name} has entries outside these blocks. Remove the key.")

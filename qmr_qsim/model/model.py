@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import accumulate, pairwise
 from math import isqrt, prod
@@ -15,10 +15,11 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array, Matrix, identity
-from ..errors import InputError, QmrError, located
+from ..errors import InputError, QmrError, located, warn
 from ..text import counted
 from .arguments import Given, checked_dims
 from .conventions import check_conventions
+from .correlations import Correlation, taken_correlations
 from .dims import Reversed
 from .drives.binding import bound, hermitian_part
 from .drives.faults import WrittenDrives
@@ -35,9 +36,11 @@ from .operators.local import Local, describe
 from .operators.symbolic import Operator
 from .operators.terms import Terms, bind
 from .outputs import Output
+from .recombination import Recombination
 from .rounding import SINGLE
 from .states.parts import InitialState
 from .states.placement import place
+from .states.symbolic import Explicit, as_state, solved
 from .validity import Validity, edited, seal
 
 _NO_HAMILTONIAN = (
@@ -59,7 +62,7 @@ class Model:
         jumps: The jump operators L, each with the square root of its rate inside. Each may depend
             on time as H may.
         observables: By name, each a Hermitian operator, a list of them, or the result of
-            `subsystem`, `probabilities` or `complex_valued`.
+            `subsystem`, `probabilities`, `complex_valued` or `correlation`.
         states: By name, each an initial state, a state vector or a density matrix.
         dims: The number of levels of each site. By default they come from an object that carries
             them. Failing that, a bare matrix is one site, and X, Y or Z marks a qubit.
@@ -73,6 +76,7 @@ class Model:
 
     Attributes:
         observables: The Hermitian observables by name. Each has `matrix()` and `sparse()`.
+        correlations: The correlations by name, which are not among `observables`.
         states: The initial states by name. Each has `matrix()` and `sparse()`.
         dims: The number of levels of each site.
         times: The default times as an array, or None.
@@ -95,6 +99,8 @@ class Model:
 
     validity: Validity | None = None
     leak: float = 0.0
+    recombination: Recombination | None = None
+    """Set where helper states and observables stand for correlations: see `unfolding`."""
     _made_for: dict[str, Any] | None = None
     _modes_chosen = False
 
@@ -132,9 +138,11 @@ class Model:
             self.modes = modes
         self.observables: dict[str, Terms] = dict(self._bound_observables(given.observables))
         self.states: dict[str, InitialState] = {}
+        self.correlations: dict[str, Correlation] = {}
         for name, state in given.states.items():
             with located(f"states.{name}"):
-                self.states[name] = place(state, self.dims)
+                self.states[name] = placed(state, self)
+        self.correlations = taken_correlations(given.observables, self.observables, self.states)
 
     @classmethod
     def from_liouvillian(
@@ -225,6 +233,11 @@ class Model:
             and `states`. Each member is a `Qobj`, or a `QobjEvo` if it depends on time. The states
             are density matrices.
         """
+        if self.correlations:
+            warn(
+                f"observables.{next(iter(self.correlations))}: a correlation is no observable in "
+                "QuTiP, and is left out. Use qutip.correlation_2op_1t for it."
+            )
         return to_qutip(self.generator, self.observables, self.states)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -289,7 +302,8 @@ class Model:
         return (
             f"<Model: {shape}, {counted(self.levels, 'level')}, "
             f"{counted(len(self.generator.jumps), 'jump')}{', driven' * self.generator.is_driven}"
-            f"; observables {_few(self.observables)}; states {_few(self.states)}{limit}>"
+            f"; observables {_few([*self.observables, *self.correlations])}"
+            f"; states {_few(self.states)}{limit}>"
         )
 
     def _bound_hamiltonian(self, given: Operator | DrivenOperator) -> Combination:
@@ -343,6 +357,16 @@ def checked_times(times: Any, default: Array | None = None) -> Array:
         if not np.isfinite(values).all() or values.min() < 0:
             raise InputError("each must be finite and not negative: states are given at time 0.")
     return values.astype(float)
+
+
+def placed(state: Any, model: Model) -> InitialState:
+    """A state on the model's sites. It may be one that depends on the model, as `steady()` does."""
+
+    def computed(solve: Callable[[Model], Matrix]) -> Explicit:
+        bare = derived(model, observables={}, correlations={}, states={})
+        return Explicit(solve(bare), model.dims)
+
+    return place(solved(as_state(state), lambda part: computed(part.solve)), model.dims)
 
 
 def derived(model: Model, *, blocks: Sequence[int] | None = None, **fields: Any) -> Model:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from ..arrays import ROUNDING
 from ..errors import warn
+from .correlations import Correlation
 from .generator import Generator
 from .operators.terms import Terms
 from .states.parts import InitialState
@@ -48,6 +49,7 @@ class Limited(Protocol):
 
     generator: Generator
     observables: dict[str, Terms]
+    correlations: dict[str, Correlation]
     states: dict[str, InitialState]
     validity: Validity | None
     _made_for: dict[str, Any] | None
@@ -93,10 +95,13 @@ def by_place(
     }
 
 
+def parts_of(model: Limited) -> dict[str, Any]:
+    return by_place(model.generator, {**model.observables, **model.correlations}, model.states)
+
+
 def seal(model: Limited, apart_from: Iterable[str] = ()) -> None:
     """Record the model's present parts as those for which its validity holds."""
-    left_out = set(apart_from)
-    parts = by_place(model.generator, model.observables, model.states)
+    left_out, parts = set(apart_from), parts_of(model)
     model._made_for = {place: part for place, part in parts.items() if place not in left_out}
 
 
@@ -104,5 +109,5 @@ def edited(model: Limited) -> list[str]:
     """The parts that were added or replaced since the model was sealed."""
     if model._made_for is None:
         return []
-    parts = by_place(model.generator, model.observables, model.states)
+    parts = parts_of(model)
     return [place for place, part in parts.items() if model._made_for.get(place) is not part]

@@ -9,6 +9,7 @@ from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..model.model import Model, checked_times
 from ..model.operators.symbolic import whole_number
+from ..reduction.result import presented
 from .report import Report
 from .selection import baseline, select
 from .validation import compared
@@ -62,10 +63,11 @@ def run(
     times = checked_times(times, model.times)
     chosen = select(model, times, options)
     report = compared(chosen.program, chosen.reference, shots, seed)
+    plain = chosen.reduction.full if chosen.reduction else model
     other, notes = chosen.other, [chosen.reason, *report.notes]
     try:
         if chosen.variant == "reduced":
-            other = baseline(model, times, options, chosen.reference)
+            other = baseline(plain, times, options, chosen.reference)
             if not options.fits(other.qubits):
                 notes.append("The unreduced count ignores the budget of qubits.")
             notes += [note for note in other.notes if "nreduced" in note]
@@ -76,8 +78,8 @@ def run(
         notes.append(f"The other program was not counted: {refusal}")
     return replace(
         report,
-        reduction=chosen.reduction,
-        approximation=chosen.approximation,
+        reduction=chosen.reduction and presented(chosen.reduction, model),
+        approximation=chosen.approximation and presented(chosen.approximation, model),
         variant=chosen.variant,
         alternative=other,
         notes=tuple(notes),

@@ -13,6 +13,7 @@ from ..errors import LimitError
 from ..model.model import Model, derived
 from ..model.states.placement import place
 from ..model.states.symbolic import ket
+from ..model.unfolding import sized, unfolded
 from ..reduction.approximation import approximations
 from ..reduction.cautions import warn_of_limits
 from ..reduction.driver import reduce_exactly
@@ -45,6 +46,7 @@ class Selection:
 def select(model: Model, times: Array, options: Options, insist: bool = True) -> Selection:
     """With `insist`, it is an error if a reduced program is asked for and no reduction is found."""
     warn_of_limits(model, times, options.error)
+    model = unfolded(model)
     reference, full = Reference(model, times, options.error), Variant(model, "unreduced")
     compilation = Compilation(model, times, options, reference)
     if options.reduce is False:
@@ -121,6 +123,7 @@ def _why_reduced(choice: Choice, full: Variant, options: Options) -> str:
 
 def baseline(model: Model, times: Array, options: Options, reference: Reference) -> Program:
     """The unreduced program, to be counted. If need be it breaks the settings, or has no state."""
+    model = unfolded(model)
     reference = reference if reference.model is model else Reference(model, times, options.error)
     unlimited = replace(options, max_qubits=None)
     any_method = replace(unlimited, method="auto", extrapolate=False)
@@ -128,7 +131,7 @@ def baseline(model: Model, times: Array, options: Options, reference: Reference)
         with suppress(LimitError):
             compilation = Compilation(model, times, allowed, reference)
             return compilation.cheapest([Variant(model)], hurried=True).program
-    blank = derived(model, states={"zeros": place(ket([0] * len(model.dims)), model.dims)})
+    blank = derived(sized(model), states={"zeros": place(ket([0] * len(model.dims)), model.dims)})
     note = "The unreduced count leaves out the initial state, which is too large to prepare."
     compilation = Compilation(blank, times, any_method, Reference(blank, times, options.error))
     return compilation.cheapest([Variant(blank, notes=(note,))]).program

@@ -12,7 +12,7 @@ from ..compiler.program.estimates import Estimates
 from ..compiler.program.program import Program
 from ..compiler.remarks import listed
 from ..dynamics.offsets import split_dominant
-from ..dynamics.simulation import Trajectories, is_small, on_matrices, require_outputs
+from ..dynamics.simulation import Trajectories, is_small, on_matrices, recombined, require_outputs
 from ..errors import InputError, LimitError
 from ..execution.aer import execute, is_exact_on_aer, sample_wide
 from ..execution.network import execute_on_network
@@ -20,6 +20,7 @@ from ..execution.noise import execute_noisy
 from ..model.model import Model
 from ..model.norms import observable_span
 from ..model.operators.symbolic import whole_number
+from ..model.unfolding import sized
 from ..reduction.reference import LARGE_SITE, Reference
 from .report import Report
 
@@ -54,8 +55,9 @@ def validate(
         raise InputError(f"program: expected what compile() returns, not {type(program).__name__}.")
     require_outputs(against)
     asked = {(draft.state, name) for draft in program.drafts for name in draft.readout}
+    known = sized(against).observables
     for state, name in sorted(asked):
-        if state not in against.states or name not in against.observables:
+        if state not in against.states or name not in known:
             raise InputError(
                 f"against: the model lacks the state '{state}' or observable '{name}'."
             )
@@ -90,7 +92,8 @@ def _beside_solution(program: Program, estimates: Estimates, reference: Referenc
         found = reference.solution
         classical, kind = found.at(program.times), "full" if found.model is model else "reduced"
         kind = "finer approximation" if found.is_finer_approximation else kind
-    return Report(program, estimates, classical, "approximate" if model.validity else kind)
+    kind = "approximate" if model.validity else kind
+    return Report(program, estimates, recombined(classical), kind)
 
 
 def _on_aer(program: Program, reference: Reference, shots: int | None, seed: int) -> Report:
@@ -112,7 +115,7 @@ def _wide(program: Program, reference: Reference, shots: int | None, seed: int) 
         return is_clear and estimates.uncertainty < _SETTLED * max(program.error, report.max_error)
 
     try:
-        estimates = execute_on_network(program, reference.model, is_settled)
+        estimates = execute_on_network(program, sized(reference.model), is_settled)
     except LimitError as refusal:
         advice = f"Compile without validating, since {refusal}"
         limits.SIMULATED_QUBITS.check(program.qubits, advice)
@@ -128,7 +131,7 @@ def _wide(program: Program, reference: Reference, shots: int | None, seed: int) 
 def _blind_spots(estimates: Estimates, classical: Trajectories, error: float) -> Iterator[str]:
     """What a pass says nothing about."""
     unread, faint = [], []
-    for name, observable in classical.model.observables.items():
+    for name, observable in sized(classical.model).observables.items():
         states = [s for s in classical.expectations if name in estimates.expectations.get(s, ())]
         if len(states) < len(classical.expectations):
             unread.append(name)

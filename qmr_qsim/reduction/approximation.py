@@ -16,6 +16,7 @@ from ..dynamics.offsets import with_offsets, without_offsets
 from ..dynamics.simulation import is_small
 from ..errors import LimitError
 from ..model.model import Model, derived
+from ..model.unfolding import seen
 from ..model.validity import Spent, Validity
 from ..progress import announce
 from .driver import reduce_exactly, sides_of
@@ -142,7 +143,7 @@ class _Search:
             found = solution(
                 step.model, reduction.model, right.times, right.times, self.reference.aim
             )
-            miss = largest(found.values(right.offsets) - right.centred)
+            miss = largest(seen(found.values(right.offsets) - right.centred, step.model))
             doubt = right.uncertainty + found.uncertainty
             error, bound = _BETWEEN_SAMPLES * miss + doubt, base.error + step.bound
             if error < bound or miss - doubt > bound:

@@ -14,6 +14,7 @@ from ..dynamics.driven.looks import with_few_looks, with_looks
 from ..dynamics.simulation import is_small
 from ..errors import LimitError
 from ..model.model import Model
+from ..model.unfolding import unfolded
 from .solution import Solution, solution
 from .stand_ins import StandIn, finer_sorting, truncation
 from .step import algebra_dimension
@@ -40,7 +41,7 @@ class Reference:
     def __init__(
         self, model: Model, times: Array, error: float, reduced: Model | None = None
     ) -> None:
-        self.model, self.reduced, self.error = model, reduced, error
+        self.model, self.reduced, self.error = unfolded(model), reduced, error
         self.asked, self.aim = np.unique(times), UNCERTAINTY_SHARE * error
         self._checked = np.union1d(self.asked, self.asked[-1] * _EARLIER)
         self._few = self.asked if np.count_nonzero(self.asked) >= _MANY_TIMES else self._checked

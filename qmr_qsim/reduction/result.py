@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +14,13 @@ from ..arrays import Array, dense
 from ..dynamics.liouvillian import Liouvillian
 from ..errors import InputError, located, warn
 from ..model.interop.foreign import kind
-from ..model.model import Model, derived
+from ..model.model import Model, derived, placed
 from ..model.operators.local import checked_matrix
 from ..model.operators.symbolic import as_operator
 from ..model.operators.terms import bind
+from ..model.states.combinations import left_multiplied
 from ..model.states.parts import Density, InitialState
-from ..model.states.placement import place
+from ..model.unfolding import folded
 from ..text import counted, figure
 from .step import Step, algebra_dimension
 from .tidy import pinched
@@ -169,10 +170,18 @@ class Reduction:
         if self.error_budget:
             warn("the error of this approximate reduction was found for other states than these.")
         reduced = {}
+        correlations = {n: replace(c, sources={}) for n, c in self.model.correlations.items()}
         for name, state in states.items():
             with located(f"states.{name}"):
-                reduced[name] = self._reduced(place(state, self.full.dims))
-        return derived(self.model, states=reduced)
+                whole = placed(state, self.full)
+                reduced[name] = self._reduced(whole)
+                for key, correlation in self.full.correlations.items():
+                    if correlation.operators is None:
+                        raise InputError(f"the B of '{key}' was lost in an earlier reduction.")
+                    members = left_multiplied(correlation.operators[1], whole)
+                    found = tuple((weight, self._reduced(member)) for weight, member in members)
+                    correlations[key].sources[name] = reduced[name], found
+        return derived(self.model, states=reduced, correlations=correlations)
 
     def __repr__(self) -> str:
         blocks = block_summary(self.blocks)
@@ -203,6 +212,14 @@ class Reduction:
         for name, state in self.full.states.items():
             misses.append(np.abs(self.inject(self.model.states[name]) - state.matrix()).max())
         return bool(self.full.states) and max(misses) < _REBUILT
+
+
+def presented(reduction: Reduction, model: Model) -> Reduction:
+    """The reduction of `unfolded(model)` as one of `model`, with no helpers in its own model."""
+    if not model.correlations:
+        return reduction
+    last = [replace(step, model=folded(step.model)) for step in reduction.steps[-1:]]
+    return Reduction(model, (*reduction.steps[:-1], *last), reduction.doubts)
 
 
 def simpler_stages(reduction: Reduction) -> list[Model]:

@@ -8,10 +8,11 @@ from ..dynamics.simulation import require_model, require_outputs
 from ..errors import InputError, LimitError
 from ..model.model import Model, checked_times
 from ..model.operators.symbolic import whole_number
+from ..model.unfolding import unfolded
 from .approximation import approximations
 from .driver import reduce_exactly
 from .reference import Reference
-from .result import Reduction
+from .result import Reduction, presented
 
 _SHARES = (1.0, 0.1)
 """A pass that takes only a little of the error leaves room for another after it."""
@@ -48,6 +49,8 @@ def reduce(
     [2, 1]
     """
     require_model(model)
+    if model.correlations:
+        return presented(reduce(unfolded(model), by, seed=seed, error=error, times=times), model)
     seed = whole_number(seed, "seed")
     if error is None:
         if times is not None:

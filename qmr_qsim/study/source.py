@@ -11,7 +11,8 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, located
-from ..model.io.files import checked_tables, parse_model
+from ..loading import load_text
+from ..model.io.files import checked_tables
 from ..model.io.reading import beside, parse_toml, plain, read_text
 from ..model.model import Model
 
@@ -48,7 +49,7 @@ class Source:
         with TemporaryDirectory() as folder:
             for name, content in self.files.items():
                 Path(folder, name).write_bytes(content)
-            return parse_model(self.text, Path(folder), changes)
+            return load_text(self.text, Path(folder), changes)
 
 
 def digest_of(content: Any) -> str:

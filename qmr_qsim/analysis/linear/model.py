@@ -109,6 +109,11 @@ def linear_model(model: Model, by: str = "both") -> LinearModel:
     <LinearModel: dimension 65 (proved minimal), 7 observables, 1 state>
     """
     require_constant(model, "a linear model")
+    if model.correlations:
+        raise InputError(
+            f"observables.{next(iter(model.correlations))}: a correlation starts from Bρ and not "
+            "from ρ, so a linear model with one vector for each state cannot give it. Leave it out."
+        )
     warn_beyond(model, [])
     if by == "both" and bool(model.states) != bool(model.observables):
         by = "observables" if model.observables else "states"

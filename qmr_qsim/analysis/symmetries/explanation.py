@@ -13,6 +13,7 @@ from ...model.blocks import block_pairs
 from ...model.model import Model
 from ...model.operators.strings import String, Strings
 from ...model.operators.terms import Terms
+from ...model.unfolding import unfolded
 from ...reduction.result import Reduction, block_summary
 from ...text import counted, figure
 from .checks import NONE, OBSERVED, STRONG, WEAK
@@ -94,7 +95,7 @@ def explain(reduction: Reduction) -> Explanation:
             "reduction: it is approximate, so it rests on no symmetry of the full model. "
             "Explain the exact reduction, which is the one with no error given."
         )
-    full, steps = without_offsets(reduction.full)[0], reduction.steps
+    full, steps = without_offsets(unfolded(reduction.full))[0], reduction.steps
     models = [full, *(without_offsets(step.model)[0] for step in steps)]
     kinds = [step_kind(model, step) for model, step in zip(models, steps, strict=False)]
     covered = 1 + len(list(takewhile(SUBSPACE.__ne__, kinds[1:]))) * (kinds[:1] != [SUBSPACE])

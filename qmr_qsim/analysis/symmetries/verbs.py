@@ -12,10 +12,11 @@ from ...dynamics.offsets import with_offsets, without_offsets
 from ...dynamics.simulation import require_constant
 from ...errors import AccuracyError, InputError, located
 from ...model.model import Model, derived
+from ...model.unfolding import unfolded
 from ...reduction.passes.numerical.algebra import ALGEBRA
 from ...reduction.passes.numerical.certificate import Side
 from ...reduction.passes.numerical.restriction import algebra_step, restricted
-from ...reduction.result import Reduction
+from ...reduction.result import Reduction, presented
 from ...reduction.step import LEAK
 from ...text import counted
 from .actions import BROKEN, Action, traceless
@@ -45,7 +46,7 @@ def symmetry_kind(model: Model, operator: Any, *, generator: bool | None = None)
     """
     require_constant(model, "this test of symmetry")
     with located("operator"):
-        return kind_of(without_offsets(model)[0], Action(operator, model.dims, generator))
+        return kind_of(without_offsets(unfolded(model))[0], Action(operator, model.dims, generator))
 
 
 def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
@@ -68,6 +69,8 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     [6, 4, 4, 1, 1]
     """
     require_constant(model, "this test of symmetry")
+    if model.correlations:
+        return presented(reduce_by_symmetries(unfolded(model), symmetries), model)
     if not isinstance(symmetries, list | tuple) or not symmetries:
         raise InputError("symmetries: expected a list of at least one unitary or generator.")
     limits.NUMERICAL_LEVELS.check(model.levels, "reduce(...) finds many symmetries by itself.")

@@ -1,7 +1,7 @@
 """Where the states go at long times."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 
@@ -14,6 +14,8 @@ from ...algebra.wedderburn import runs
 from ...arrays import Array, Sparse, adjoint, csr, dense, groups
 from ...errors import AccuracyError, InputError, LimitError
 from ...model.model import Model
+from ...model.rounding import DOUBLE
+from ...model.unfolding import unfolded
 from ...model.validity import warn_beyond
 from ...text import counted
 from ..liouvillian import Liouvillian
@@ -91,6 +93,34 @@ def steady_states(model: Model) -> SteadyStates:
     """
     require_constant(model, "a steady state")
     warn_beyond(model, [inf])
+    if model.correlations and model.states:
+        return _with_correlations(model)
+    return _steady_states(model, "states: the model {} steady states, so give an initial state.")
+
+
+def only_steady_state(model: Model) -> Array:
+    """The density matrix that a model with no initial states tends to."""
+    refusal = "steady() needs just one steady state, but the model {} ones. Give another state."
+    matrix = _steady_states(model, refusal).states["steady"]
+    # Rounding would hide the zeros that a symmetry leaves.
+    for values in (matrix.real, matrix.imag):
+        values[np.abs(values) < DOUBLE * matrix.diagonal().real.max()] = 0
+    return matrix
+
+
+def _with_correlations(model: Model) -> SteadyStates:
+    plain = unfolded(model)
+    assert plain.recombination
+    found = _steady_states(plain, "")
+    return replace(
+        found,
+        expectations=plain.recombination.values(found.expectations),
+        _vectors={name: found._vectors[name] for name in model.states},
+    )
+
+
+def _steady_states(model: Model, refusal: str) -> SteadyStates:
+    """`refusal` is for a model with no initial state, and takes the number of steady states."""
     model, offsets = without_offsets(model)
     generator, resolution = prepared(model)
     entries = generator.entries
@@ -102,7 +132,7 @@ def steady_states(model: Model) -> SteadyStates:
     vectors, dimension = averaged(model, generator, starts, resolution)
     if not model.states and dimension != 1:
         many = "may have several" if dimension is None else f"has {dimension:,} independent"
-        raise InputError(f"states: the model {many} steady states, so give an initial state.")
+        raise InputError(refusal.format(many))
     if dimension != 1:
         require_resolved_jumps(generator, resolution)
     populations = vectors[:, np.equal(*entries.places)]

@@ -55,7 +55,7 @@ def combine(sign: str, left: Any, right: Any, meter: WorkMeter) -> Any:
             raise _mismatch(sign, left, right)
         else:
             meter.spend(_size(left) * _size(right) * max(1, _length(left) + _length(right)))
-    elif any(isinstance(x, State) for x in pair) and sign in ("+", "-", "*", "/"):
+    elif any(isinstance(x, State) for x in pair) and sign in ("+", "-", "*", "@", "/"):
         meter.spend(1 + sum(len(getattr(x, "summands", ())) for x in pair) // 8)
     elif all(isinstance(x, Number | np.ndarray) for x in pair) and sign != "@":
         meter.spend(np.size(left) + np.size(right))

@@ -3,7 +3,6 @@
 import keyword
 import unicodedata
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from ..interop.struqture import parse_struqture
 from ..model import Model
 from ..operators.local import describe
 from ..operators.symbolic import as_operator
-from ..validity import by_place, seal
+from ..validity import parts_of, seal
 from .arithmetic import combine
 from .expressions import evaluate
 from .reading import ArrayFiles, beside, parse_toml, plain, read_text
@@ -58,35 +57,18 @@ class _File(_Table):
     validity: dict[str, Any] | None = None
 
 
-def load(path: str | PathLike[str], /, **parameters: Any) -> Model:
-    """The model that a TOML model file describes.
-
-    Args:
-        path: The model file. Array files that it names must lie in the same folder.
-        **parameters: Numbers, lists or expressions that replace entries of the file's
-            `[parameters]` table, before the entries after them are computed.
-
-    Returns:
-        The model, with the times of the file's `[run]` table as its default times.
-
-    Raises:
-        InputError: The file cannot be read, or an entry is wrong. The message names the entry.
-        LimitError: The file or its model is too large to read.
-    """
-    file = Path(path)
-    with located(str(file)):
-        return parse_model(read_text(file), file.parent, parameters)
-
-
-def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any]) -> Model:
-    """The model in `text`, whose array files lie in `folder`."""
+def parse_model(text: str, folder: Path | None, changes: Mapping[str, Any], **more: Any) -> Model:
+    """The model in `text`, whose array files lie in `folder`. `more` are further built-in names."""
     file = checked_tables(parse_toml(text))
     with ArrayFiles(folder) as arrays:
-        return _model(file, arrays, changes)
+        return _model(file, arrays, changes, more)
 
 
-def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model:
+def _model(
+    file: _File, arrays: ArrayFiles, changes: Mapping[str, Any], more: dict[str, Any]
+) -> Model:
     scope = _Scope(arrays)
+    scope.names |= more
     scope.define("parameters", _changed(file.parameters, changes))
     scope.define("operators", file.operators)
     dims = scope.value("dims", file.system.dims)
@@ -119,7 +101,7 @@ def _model(file: _File, arrays: ArrayFiles, changes: Mapping[str, Any]) -> Model
         found = digests([*system, file.system.struqture], file.observables, file.states)
         kept = {place for place, digest in found.items() if digest in sealed}
         # An edited entry may stand for several observables, so go by the model's own names.
-        seal(model, apart_from=by_place(None, model.observables, model.states).keys() - kept)
+        seal(model, apart_from=parts_of(model).keys() - kept)
     return model
 
 

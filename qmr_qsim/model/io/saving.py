@@ -17,6 +17,7 @@ from ... import limits
 from ...arrays import Array, Matrix, csr, identity, largest
 from ...errors import InputError
 from ...files import MARK, check_replaceable, starts_with, write_atomically
+from ..correlations import Correlation
 from ..generator import Combination
 from ..modes import ladder_sites
 from ..operators.local import Local, normalised, symbol_matrix
@@ -83,9 +84,11 @@ class _Writer:
         dims, hamiltonian = list(map(int, model.dims)), self.term(model.generator.hamiltonian)
         jumps = [self.term(jump) for jump in model.generator.jumps]
         observables = {name: self.operator(value) for name, value in model.observables.items()}
+        observables |= {name: self.correlation(c) for name, c in model.correlations.items()}
         states = {name: self.state(value) for name, value in model.states.items()}
         lists_modes = _must_list_modes(model)
-        version = 2 if lists_modes or model.generator.is_driven or model.validity else 1
+        is_new = model.generator.is_driven or model.validity or model.correlations
+        version = 2 if lists_modes or is_new else 1
         lines = [_HEADER, f"format = {version}", f"title = {_quoted(model.title)}", "", "[system]"]
         lines.append(f"dims = {dims}")
         if lists_modes:
@@ -125,6 +128,17 @@ class _Writer:
             product = " * ".join(factors) if len(factors) < 9 else f"prod([{', '.join(factors)}])"
             terms.append(_scaled(value, product or "dag(1)"))  # the identity, as an operator
         return _sum(terms)
+
+    def correlation(self, correlation: Correlation) -> str:
+        if correlation.operators:
+            return _call("correlation(", map(self.operator, correlation.operators), ")")
+        sources = []
+        for name, (state, members) in correlation.sources.items():
+            listed = _call("[", (f"({complex(w)!r}, {self.state(s)})" for w, s in members), "]")
+            quoted = _escaped(name, r"[^\w .-]")
+            sources.append(f'("{quoted}", {self.state(state)}, {listed})')
+        halves = map(self.operator, correlation.halves)
+        return _call("reduced_correlation(", [*halves, _call("[", sources, "]")], ")")
 
     def state(self, state: InitialState) -> str:
         branches = []

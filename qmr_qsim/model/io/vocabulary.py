@@ -12,11 +12,13 @@ from ... import limits
 from ...arrays import Matrix
 from ...errors import InputError
 from .. import outputs
+from ..correlations import correlation, reduced_correlation
 from ..drives.coefficient import TIME, Coefficient
 from ..drives.operators import DrivenOperator
 from ..drives.signals import Samples
 from ..operators import named
 from ..operators import symbolic as operators
+from ..operators.exponential import expm
 from ..operators.local import Local, checked_local
 from ..operators.symbolic import Operator, whole_number
 from ..states import symbolic as states
@@ -101,6 +103,7 @@ def vocabulary(meter: WorkMeter, read_array: Callable[[str], Matrix]) -> dict[st
     compound: list[Callable[..., Any]] = [
         *(states.dicke, states.mixed, states.thermal, states.mixture),
         *(states.tensor, outputs.subsystem, outputs.probabilities, outputs.complex_valued),
+        *(states.coherent, states.ground, expm, correlation, reduced_correlation),
     ]
     return {
         "pi": math.pi,

@@ -51,5 +51,7 @@ class WorkMeter:
                 self.spend(len(value.terms))
             case states.Tensor() | states.Superposition() | states.Mixture() | states.Ket():
                 self.weigh(next(iter(vars(value).values())), depth + 1)
-            case states.Mixed() | states.DickeKet() | states.Thermal():
+            case states.Applied():
+                self.weigh([value.operator, value.state], depth + 1)
+            case states.Mixed() | states.DickeKet() | states.Thermal() | states.Ground():
                 self.spend(value.count)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
@@ -51,8 +53,20 @@ class Local:
         return split_offset(self.matrix)[0]
 
 
-Symbol: TypeAlias = str | tuple[int, int] | Local
-"""A name such as "Sx", the levels of a transition, or a matrix."""
+class Deferred(ABC):
+    """A factor that names no sites, and becomes matrices once the dimensions are known."""
+
+    @property
+    @abstractmethod
+    def adjoint(self) -> Deferred: ...
+
+    @abstractmethod
+    def term(self, dims: tuple[int, ...]) -> tuple[Sequence[tuple[tuple[int, ...], Local]], complex]:
+        """Its matrices, each with its sites, and its coefficient."""
+
+
+Symbol: TypeAlias = str | tuple[int, int] | Local | Deferred
+"""A name such as "Sx", the levels of a transition, a matrix, or an exponential."""
 
 FERMIONS: dict[Symbol, Symbol] = {"fdestroy": "destroy", "fcreate": "create"}
 """Each fermion operator, and what it does on its own site. Their order in a product matters."""
@@ -62,13 +76,14 @@ _ADJOINT_NAMES |= {"fdestroy": "fcreate", "fcreate": "fdestroy"}
 
 
 def symbol_adjoint(symbol: Symbol) -> Symbol:
-    if isinstance(symbol, Local):
+    if isinstance(symbol, Local | Deferred):
         return symbol.adjoint
     return symbol[::-1] if isinstance(symbol, tuple) else _ADJOINT_NAMES.get(symbol, symbol)
 
 
 def symbol_matrix(symbol: Symbol, size: int) -> Matrix:
     """What a symbol means on `size` levels."""
+    assert not isinstance(symbol, Deferred)
     if isinstance(symbol, Local):
         if symbol.size != size:
             advice = " For a superoperator use Model.from_liouvillian." * (symbol.size == size**2)

@@ -87,6 +87,8 @@ class Operator:
         return self
 
     def __mul__(self, other: Any) -> Operator:
+        if getattr(other, "takes_operators", False):  # a state, which forms A * state itself
+            return NotImplemented
         factor = _as_factor(other)
         left, right = self.terms, factor.terms
         limits.TERMS.check(len(left) * len(right))

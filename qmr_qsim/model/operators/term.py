@@ -22,7 +22,7 @@ from ...arrays import (
 from ...errors import InputError, located
 from ..dims import check_dims
 from .fermions import jordan_wigner
-from .local import Local, Symbol, normalised, symbol_matrix
+from .local import Deferred, Local, Symbol, normalised, symbol_matrix
 from .strings import by_large_site, label_matrix, labels_matrix, matrix_strings
 from .symbolic import PlacedSymbol, Product
 
@@ -71,6 +71,7 @@ def offsets_apart(term: Term, value: complex) -> list[tuple[Term, complex]]:
 
 def bind_product(product: Product, value: complex, dims: tuple[int, ...]) -> tuple[Term, complex]:
     factors = []
+    product, value = _without_deferred(product, value, dims)
     for sites, word in _words(jordan_wigner(product, dims), dims).items():
         try:
             scale, local = _word_matrix(word, prod(dims[site] for site in sites))
@@ -81,6 +82,20 @@ def bind_product(product: Product, value: complex, dims: tuple[int, ...]) -> tup
         if local is not None:
             factors.append((sites, local))
     return tuple(sorted(factors, key=lambda factor: factor[0])), value
+
+
+def _without_deferred(
+    product: Product, value: complex, dims: tuple[int, ...]
+) -> tuple[Product, complex]:
+    factors: list[PlacedSymbol] = []
+    for factor in product:
+        if isinstance(factor[1], Deferred):
+            found, scale = factor[1].term(dims)
+            factors += found
+            value *= scale
+        else:
+            factors.append(factor)
+    return tuple(factors), value
 
 
 def _words(product: Product, dims: tuple[int, ...]) -> dict[tuple[int, ...], tuple[Symbol, ...]]:

@@ -172,3 +172,10 @@ def bind(value: Any, dims: tuple[int, ...], *, split: bool = True) -> Terms:
     if not all(map(cmath.isfinite, terms.values())):
         raise InputError("a coefficient is infinite or undefined (NaN).")
     return Terms(terms, dims)
+
+
+def bind_unsplit(operator: Operator, dims: tuple[int, ...]) -> Terms:
+    """As `bind`, but a product of matrices on single sites stays one term, whatever its offsets."""
+    whole = bind(operator, dims, split=False)
+    is_local = all(len(sites) == 1 for term in whole.products for sites, _ in term)
+    return whole if is_local else bind(operator, dims)

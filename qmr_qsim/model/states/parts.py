@@ -75,6 +75,12 @@ class InitialState(State):
         """A density matrix as the state of a single site."""
         return cls(((1.0, (Density(range(1), matrix),)),), (matrix.shape[0],))
 
+    @property
+    def takes_operators(self) -> bool:
+        """A mixed one stands for its density matrix in a product."""
+        (_, parts), *others = self.branches
+        return not others and all(isinstance(part, Amplitudes | Dicke) for part in parts)
+
     def sparse(self) -> Sparse:
         """Its density matrix as a SciPy CSR array, with site 0 leftmost."""
         limits.SPARSE_LEVELS.check(prod(self.dims))

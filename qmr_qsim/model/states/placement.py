@@ -3,7 +3,7 @@
 import cmath
 from dataclasses import replace
 from math import prod, sqrt
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,14 +13,17 @@ from ...errors import InputError
 from ..dims import Dims, check_dims
 from ..operators.hermitian import hermitian
 from ..operators.symbolic import Operator, collect
-from ..operators.terms import bind
+from ..operators.terms import Terms, bind, bind_unsplit
 from ..rounding import check_total
 from . import symbolic as states
+from .actions import Pure, applied, product_ket, pure_after
 from .parts import Amplitudes, Branch, Density, Dicke, Gibbs, InitialState, Part, gibbs_matrix
 from .products import check_density, factorised, positive
+from .special import coherent_vector, ground_vectors
 from .symbolic import State
 
 _Ket = dict[tuple[int, ...], complex]
+_ANNIHILATED = "the operator takes this state to zero, which is not a state."
 
 
 def place(value: Any, dims: tuple[int, ...]) -> InitialState:
@@ -70,6 +73,10 @@ def _parts(state: State, start: int, dims: tuple[int, ...]) -> list[Part]:
         return [Density(range(s, s + 1), compact(identity(dims[s]) / dims[s])) for s in sites]
     if isinstance(state, states.Thermal):
         return _thermal(state, _span(start, state.count, dims), dims)
+    if isinstance(state, states.Ground):
+        return list(_ground(state, start, dims))
+    if isinstance(state, states.Applied):
+        return _applied(state, start, dims)
     if isinstance(state, states.OperatorState):
         own = state.operator.carried
         state = states.Explicit(bind(state.operator, own or dims, split=False).sparse(), own)
@@ -146,6 +153,17 @@ def _ket(state: State, start: int, dims: tuple[int, ...]) -> tuple[_Ket, int]:
     if isinstance(state, states.Explicit) and state.array.ndim == 1:
         sites = _filled(start, len(state.array), dims, state.dims)
         return _amplitudes(state.array, sites, dims), sites.stop
+    if isinstance(state, states.Coherent):
+        sites = _span(start, 1, dims)
+        return _amplitudes(coherent_vector(state.alpha, dims[start], start), sites, dims), start + 1
+    if isinstance(state, states.Ground):
+        return product_ket(_ground(state, start, dims)), start + state.count
+    if isinstance(state, states.Applied):
+        ket, end = _ket(state.state, start, dims)
+        return applied(_acting(state, range(start, end), dims), ket, start), end
+    if isinstance(state, InitialState) and state.takes_operators:
+        sites = _filled(start, 0, dims, state.dims)
+        return product_ket(cast(tuple[Pure, ...], state.branches[0][1])), sites.stop
     if isinstance(state, states.Superposition):
         kets = [(weight, *_ket(summand, start, dims)) for weight, summand in state.summands]
         total = collect((key, w * value) for w, ket, _ in kets for key, value in ket.items())
@@ -160,16 +178,55 @@ def _ket(state: State, start: int, dims: tuple[int, ...]) -> tuple[_Ket, int]:
     raise InputError("only pure states can be added or scaled. Use mixture([(p, state), …]).")
 
 
-def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list[Part]:
-    given = _on_model_sites(state, sites, dims)
-    _, hamiltonian = hermitian(
-        given, dims, "thermal()'s Hamiltonian is not Hermitian."
-    ).without_offset()
-    if outside := sorted(set(hamiltonian.sites).difference(sites)):
+def _applied(state: states.Applied, start: int, dims: tuple[int, ...]) -> list[Part]:
+    ((_, parts), *others), end = _branches(state.state, start, dims)
+    if others or not all(isinstance(part, Amplitudes | Dicke) for part in parts):
         raise InputError(
-            f"thermal() covers sites {sites.start} to {sites.stop - 1} here, but its Hamiltonian "
+            "an operator can be applied only to a pure state. Apply it to a pure part of a "
+            "tensor(), or use correlation(A, B) to follow B times a mixed state."
+        )
+    found = pure_after(_acting(state, range(start, end), dims), parts)
+    if found is None:
+        raise InputError(_ANNIHILATED)
+    return [
+        replace(part, weights=_unit(part.weights))
+        if isinstance(part, Dicke)
+        else replace(part, amplitudes=_unit(part.amplitudes))
+        for part in found
+    ]
+
+
+def _acting(state: states.Applied, sites: range, dims: tuple[int, ...]) -> Terms:
+    given = _on_model_sites(state.operator, state.own_sites, "the operator", sites, dims)
+    return _within(bind_unsplit(given, dims), sites, "the state", "the operator")
+
+
+def _ground(state: states.Ground, start: int, dims: tuple[int, ...]) -> list[Amplitudes]:
+    sites = _span(start, state.count, dims)
+    vectors = ground_vectors(_hamiltonian(state, "ground()", sites, dims), sites)
+    return [Amplitudes(run, _unit(_amplitudes(vector, run, dims))) for run, vector in vectors]
+
+
+def _hamiltonian(
+    state: states.Thermal | states.Ground, maker: str, sites: range, dims: tuple[int, ...]
+) -> Terms:
+    name = f"{maker}'s Hamiltonian"
+    given = _on_model_sites(state.hamiltonian, state.own_sites, name, sites, dims)
+    _, hamiltonian = hermitian(given, dims, f"{name} is not Hermitian.").without_offset()
+    return _within(hamiltonian, sites, maker, "its Hamiltonian")
+
+
+def _within(operator: Terms, sites: range, state: str, name: str) -> Terms:
+    if outside := sorted(set(operator.sites).difference(sites)):
+        raise InputError(
+            f"{state} covers sites {sites.start} to {sites.stop - 1} here, but {name} "
             f"acts on site {outside[0]}. Write it with the model's site numbers."
         )
+    return operator
+
+
+def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list[Part]:
+    hamiltonian = _hamiltonian(state, "thermal()", sites, dims)
     groups = hamiltonian.by_support()
     if any(len(group) > 1 for group in groups):
         return [Gibbs(sites, hamiltonian, state.beta)]
@@ -181,17 +238,19 @@ def _thermal(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> list
     return parts
 
 
-def _on_model_sites(state: states.Thermal, sites: range, dims: tuple[int, ...]) -> Operator:
-    """A thermal state's Hamiltonian, in which an object of the state's size acts on its sites."""
-    given, shift = state.hamiltonian, 0
+def _on_model_sites(
+    given: Operator, own_sites: bool, name: str, sites: range, dims: tuple[int, ...]
+) -> Operator:
+    """An operator inside a state, in which an object of the state's size acts on its sites."""
+    shift = 0
     if given.carried == dims:
         return given
     if given.carried:
         check_dims(given.carried, dims[sites.start : sites.stop])
         shift = sites.start
-        if shift and not state.own_sites and any(f[0] for p in given.terms for f in p):
+        if shift and not own_sites and any(f[0] for p in given.terms for f in p):
             raise InputError(
-                "thermal()'s Hamiltonian mixes an object of its own size with site numbers. "
+                f"{name} mixes an object of its own size with site numbers. "
                 "Put that object on the model's sites with matrix(A, *sites)."
             )
     return Operator(

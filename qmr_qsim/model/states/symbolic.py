@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from numbers import Number, Real
+from numbers import Complex, Number, Real
 from typing import Any, cast
 
 from ... import limits
@@ -24,6 +25,11 @@ class State:
     """A state. Pure ones add with complex weights, and the sum is normalised in the model."""
 
     __array_ufunc__ = None  # so that `numpy_number * state` comes here
+
+    @property
+    def takes_operators(self) -> bool:
+        """Whether `operator * self` is a state."""
+        return True
 
     def __add__(self, other: Any) -> State:
         if isinstance(other, Number) and not other:  # where `sum` starts
@@ -45,11 +51,16 @@ class State:
         if not isinstance(weight, Number):
             raise InputError(
                 f"a state can be multiplied only by a number, but got {describe(weight)}. "
-                "To put states side by side use tensor(a, b)."
+                "An operator goes on its left. To put states side by side use tensor(a, b)."
             )
         return Superposition(tuple((weight * w, state) for w, state in _summands(self)))
 
-    __rmul__ = __mul__
+    def __rmul__(self, factor: Any) -> State:
+        if isinstance(factor, Number | State):
+            return self * cast(complex, factor)
+        return Applied(as_operator(factor), self, kind(factor) in _PAULI_KINDS)
+
+    __rmatmul__ = __rmul__
 
     def __truediv__(self, divisor: Any) -> State:
         if not isinstance(divisor, Number) or not divisor:
@@ -80,6 +91,34 @@ class Thermal(State):
     count: int
     own_sites: bool = False
     """Whether the Hamiltonian came whole from Qiskit, and so counts its own qubits from 0."""
+
+
+@dataclass(frozen=True)
+class Coherent(State):
+    alpha: complex
+
+
+@dataclass(frozen=True)
+class Ground(State):
+    hamiltonian: Operator
+    count: int
+    own_sites: bool = False
+
+
+@dataclass(frozen=True)
+class Applied(State):
+    """A pure state after an operator."""
+
+    operator: Operator
+    state: State
+    own_sites: bool = False
+
+
+@dataclass(frozen=True)
+class FromModel(State):
+    """A density matrix of all sites, which a higher layer computes from the model itself."""
+
+    solve: Callable[[Any], Matrix]
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +222,42 @@ def thermal(hamiltonian: Any, beta: float, n: int) -> State:
         raise InputError(f"thermal()'s beta must be a finite real number, not {describe(beta)}.")
     own_sites = kind(hamiltonian) in _PAULI_KINDS
     return Thermal(as_operator(hamiltonian), float(beta), _site_count(n), own_sites)
+
+
+def coherent(alpha: complex) -> State:
+    """The coherent state |α⟩ of one site, for the complex number `alpha`.
+
+    Its amplitudes are the exact ones, ∝ αⁿ/√n!, cut to the site's levels and normalised. There is
+    a warning if that cuts off a weight above 0.001.
+    """
+    if not isinstance(alpha, Complex) or not cmath.isfinite(alpha):
+        raise InputError(f"coherent()'s alpha must be a finite number, not {describe(alpha)}.")
+    return Coherent(complex(alpha))
+
+
+def ground(hamiltonian: Any, n: int) -> State:
+    """The ground state of a Hamiltonian. If it is degenerate, making the model is an error.
+
+    Args:
+        hamiltonian: H, written with the model's site numbers. A bare matrix acts on the n sites.
+        n: The number of sites that the state covers.
+
+    Returns:
+        A pure state of n sites, whose largest amplitude is real and positive.
+    """
+    return Ground(as_operator(hamiltonian), _site_count(n), kind(hamiltonian) in _PAULI_KINDS)
+
+
+def solved(state: State, matrix: Callable[[FromModel], State]) -> State:
+    """The state, with this in place of each part that is computed from the model."""
+    match state:
+        case FromModel():
+            return matrix(state)
+        case Tensor(parts):
+            return Tensor(tuple(solved(part, matrix) for part in parts))
+        case Mixture(branches):
+            return Mixture(tuple((p, solved(branch, matrix)) for p, branch in branches))
+    return state
 
 
 def mixture(branches: Iterable[tuple[float, Any]]) -> State:

@@ -15,6 +15,7 @@ from ....arrays import Array, largest
 from ....dynamics.network.convergence import Converged
 from ....dynamics.network.solver import is_chain
 from ....errors import LimitError
+from ....model.unfolding import seen
 from ....progress import announce
 from ....reduction.reference import UNCERTAINTY_SHARE
 from ....text import counted
@@ -100,7 +101,8 @@ class MeasuredError:
     def _distances(self, found: Converged) -> Array:
         """What the gates add to the error that the budget has charged for approximations."""
         right = self.reference.solution
-        misses = np.abs(found.values - right.values(self.problem.offsets)).max(axis=(0, 1))
+        plain = found.values - right.values(self.problem.offsets)
+        misses = np.abs(seen(plain, self.problem.model)).max(axis=(0, 1))
         total = misses + right.uncertainty + found.uncertainty
         return np.asarray((total - self.problem.approximation_error).clip(0))
 
