@@ -5,7 +5,6 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import qmr_qsim as qq
-from qmr_qsim.reduction.parts import Parts
 from qmr_qsim.reduction.step import Context
 from tests import oracles
 
@@ -18,7 +17,7 @@ load = oracles.example
 
 def step_by(reduction_pass, model, *sides):
     """What one pass finds on its own."""
-    context = Context(sides or reduction_pass.sides, np.random.default_rng(0), Parts(model))
+    context = Context(sides or reduction_pass.sides, np.random.default_rng(0))
     return reduction_pass.attempt(model, context)
 
 

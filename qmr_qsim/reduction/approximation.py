@@ -20,7 +20,6 @@ from ..model.unfolding import seen
 from ..model.validity import Spent, Validity
 from ..progress import announce
 from .driver import reduce_exactly, sides_of
-from .parts import Parts
 from .passes.approximate import fitted, levels, light_cone, rounding, sorting
 from .reference import Reference
 from .result import Reduction
@@ -100,9 +99,7 @@ class _Search:
     def __init__(self, reference: Reference, allowances: list[float], by: str, seed: int) -> None:
         self.reference, self.allowances, self.by, self.seed = reference, allowances, by, seed
         model, rng = reference.model, np.random.default_rng(seed)
-        self.context = Context(
-            sides_of(model, by), rng, Parts(model), reference.grid, allowances[0]
-        )
+        self.context = Context(sides_of(model, by), rng, reference.grid, allowances[0])
         self._centred = {model: without_offsets(model)}
 
     def extended(self, base: _Chain, candidate: Pass) -> Iterator[_Chain]:

@@ -12,7 +12,7 @@ from ..model.model import Model
 from ..model.operators.symbolic import whole_number
 from ..text import counted
 from ..threads import THREADED_LEVELS, one_thread
-from .parts import Parts
+from .parts import separated
 from .passes import sectors, spectators
 from .passes.numerical import algebra, chains, subspace
 from .passes.pauli import frame
@@ -43,18 +43,15 @@ def reduce_exactly(
 ) -> Reduction:
     """The slow passes, which need the values of matrices, skip blocks above `numerical_levels`."""
     sides = sides_of(model, by)
-    parts = Parts(model)
-    centred, offsets = without_offsets(parts.as_observables())
-    context = Context(sides, np.random.default_rng(whole_number(seed, "seed")), parts)
-    found = StepSequence(centred, PASSES, context)
+    centred, offsets = without_offsets(model)
+    context = Context(sides, np.random.default_rng(whole_number(seed, "seed")))
+    found = StepSequence(separated(centred), PASSES, context)
     with one_thread():
         while found.step_on_terms():
             pass
     with one_thread(max(found.model.blocks) < THREADED_LEVELS):
         found = _on_matrices(model, found, numerical_levels)
-    if parts:
-        found.doubts["coefficients"] = "each operator that has a coefficient is kept whole"
-    steps = (replace(s, model=parts.restored(with_offsets(s.model, offsets))) for s in found.steps)
+    steps = (replace(s, model=with_offsets(s.model, offsets)) for s in found.steps)
     return Reduction(model, tuple(steps), tuple(f"{n}: {why}" for n, why in found.doubts.items()))
 
 

@@ -1,105 +1,108 @@
-"""Carry the operators of a generator through a reduction, apart from their coefficients.
+"""The Hamiltonian and each jump as parts: an operator for each coefficient, with 1 for constants.
 
-An algebra that the fixed terms leave invariant, and that contains the operators of all other
-terms, is invariant whatever their coefficients are (Grigoletto et al., arXiv:2510.25546). So the
-passes get a model with the fixed terms as its generator, and those operators as extra observables.
+A reduction takes the coefficients for independent unknowns, and maps the parts one by one. Its
+result then serves every pulse shape (Grigoletto et al., arXiv:2510.25546).
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from math import log2
+from typing import TypeAlias, TypeVar
 
-from ..dynamics.offsets import split_dominant
+from ..model.drives.coefficient import Coefficient, Scalar, factored
 from ..model.generator import Combination, Generator
 from ..model.model import Model, derived
-from ..model.operators.symbolic import Operator, dag
-from ..model.operators.terms import Terms, bind
+from ..model.operators.terms import Terms
+
+T = TypeVar("T")
+Parts: TypeAlias = Mapping[Scalar, T]
+
+FIXED: tuple[Scalar, ...] = (1,)
+"""The coefficients of a jump that does not depend on time."""
+_OCTAVES = 10
+"""Parts are balanced by powers of 2¹⁰. That rounds nothing, and leaves most parts as they are."""
 
 
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """The operators of `source` whose coefficients may change. Each is called a part."""
-
-    source: Model
-
-    def __bool__(self) -> bool:
-        return bool(self._varying)
-
-    def as_observables(self) -> Model:
-        """The source with its fixed terms only, and each part A = B + iC as observables B and C."""
-        model, generator = self.source, self.source.generator
-        if not self:
-            return model
-        observables = dict(model.observables)
-        for term, whole in enumerate(self._varying):
-            for part, names in zip(whole.operators, self._names(term), strict=True):
-                observables.update(zip(names, _halves(part), strict=True))
-        hamiltonian = model.hamiltonian if generator.hamiltonian.is_fixed else Terms({}, model.dims)
-        fixed = Generator.of(hamiltonian, (jump.total for jump in generator.jumps if jump.is_fixed))
-        # Observables must lie within the blocks, which a part of a jump need not do.
-        return derived(model, generator=fixed, observables=observables, blocks=[model.levels])
-
-    def restored(self, model: Model) -> Model:
-        """Undo `as_observables` on a model that passes have reduced.
-
-        The jumps with coefficients follow the fixed ones. Where fixed jumps have left a term in a
-        Hamiltonian with coefficients, that term comes last, with the coefficient 1.
-        """
-        if not self:
-            return model
-        hamiltonian, jumps = model.generator.hamiltonian, self._carried(model)
-        if not self.source.generator.hamiltonian.is_fixed:
-            hamiltonian = jumps.pop(0)
-            if model.hamiltonian.products:
-                operators = (*hamiltonian.operators, model.hamiltonian)
-                hamiltonian = Combination(operators, (*hamiltonian.coefficients, 1))
-        acting = (jump for jump in jumps if any(part.products for part in jump.operators))
-        generator = Generator(hamiltonian, (*model.generator.jumps, *acting))
-        observables = {name: model.observables[name] for name in self.source.observables}
-        return derived(model, generator=generator, observables=observables)
-
-    def operators(self, model: Model) -> list[Terms]:
-        """The parts as they are in `model`, which passes have reduced."""
-        return [part for combination in self._carried(model) for part in combination.operators]
-
-    def moves(self, model: Model) -> list[Terms]:
-        """What must keep a subspace of states: each part, and A†B for parts A and B of one jump."""
-        moves: list[Operator] = []
-        for source, whole in zip(self._varying, self._carried(model), strict=True):
-            moves += whole.operators
-            if source is not self.source.generator.hamiltonian:
-                moves += [dag(a) * b for a in whole.operators for b in whole.operators]
-                # Passes see a part without its large offset c, but the products hold c·A† too.
-                halves = (half for part in source.operators for half in _halves(part))
-                if any(split_dominant(half)[0] for half in halves):
-                    moves += map(dag, whole.operators)
-        return [bind(move, model.dims) for move in moves]
-
-    @cached_property
-    def _varying(self) -> list[Combination]:
-        generator = self.source.generator
-        return [whole for whole in (generator.hamiltonian, *generator.jumps) if not whole.is_fixed]
-
-    def _names(self, term: int) -> Iterator[tuple[str, str]]:
-        """Names for B and C of each part, longer than those of the user's observables."""
-        longest = max(map(len, self.source.observables), default=0)
-        for k in range(len(self._varying[term].operators)):
-            name = f"part {k} of term {term}".ljust(longest, ".")
-            yield f"Re({name})", f"Im({name})"
-
-    def _carried(self, model: Model) -> list[Combination]:
-        def part(names: tuple[str, str]) -> Terms:
-            total = Combination(tuple(model.observables[name] for name in names), (1, 1j)).total
-            return Terms.of_matrix(total.sparse()) if len(model.dims) == 1 else total
-
-        return [
-            Combination(tuple(map(part, self._names(term))), whole.coefficients)
-            for term, whole in enumerate(self._varying)
-        ]
+def parts_of(term: Combination) -> dict[Scalar, Terms]:
+    if term.is_fixed:
+        return {1: term.operators[0]}
+    shared: dict[Scalar, list[tuple[Terms, Scalar]]] = defaultdict(list)
+    for operator, f in zip(term.operators, term.coefficients, strict=True):
+        is_function = isinstance(f, Coefficient)
+        shared[f if is_function else 1].append((operator, 1 if is_function else f))
+    sums = {f: Combination(*zip(*pairs, strict=True)).total for f, pairs in shared.items()}
+    return {f: operator for f, operator in sums.items() if operator.products}
 
 
-def _halves(part: Terms) -> Iterator[Terms]:
-    """Hermitian B and C with A = B + iC. One that is only rounding is set to zero."""
-    for half in (part, -1j * part):
-        vanishes = bind(1j * half, part.dims).is_hermitian()
-        yield bind(0 if vanishes else (half + dag(half)) / 2, part.dims)
+def generator_of(
+    hamiltonian: Parts[Terms], jumps: Iterable[Parts[Terms]], dims: tuple[int, ...]
+) -> Generator:
+    """Parts that are zero are left out, and the constant part comes first."""
+
+    def combined(parts: Parts[Terms]) -> Combination | None:
+        kept = sorted((f for f, part in parts.items() if part.products), key=lambda f: f != 1)
+        return Combination(tuple(parts[f] for f in kept), tuple(kept)) if kept else None
+
+    coherent = combined(hamiltonian) or Combination((Terms({}, dims),))
+    return Generator(coherent, tuple(filter(None, map(combined, jumps))))
+
+
+def pruned(generator: Generator, dims: tuple[int, ...]) -> Generator:
+    """Without the parts that have become zero."""
+    return generator_of(parts_of(generator.hamiltonian), map(parts_of, generator.jumps), dims)
+
+
+def families(jumps: Iterable[Parts[T]]) -> dict[tuple[Scalar, ...], list[list[T]]]:
+    """The jumps by their coefficients. Only those of one family may mix, or change places."""
+    orders: dict[frozenset[Scalar], tuple[Scalar, ...]] = {}
+    found: dict[tuple[Scalar, ...], list[list[T]]] = defaultdict(list)
+    for jump in filter(None, jumps):
+        order = orders.setdefault(frozenset(jump), tuple(jump))
+        found[order].append([jump[f] for f in order])
+    return dict(found)
+
+
+def separated(model: Model) -> Model:
+    """The same model, in which coefficients that differ only by a factor have become one.
+
+    The parts are also brought to about one size. A faint part may have a huge coefficient, and
+    must not pass for rounding beside the others.
+    """
+    if not model.generator.is_driven:
+        return model
+    hamiltonian = _without_factors(model.generator.hamiltonian)
+    jumps = list(map(_without_factors, model.generator.jumps))
+    plain = derived(model, generator=generator_of(hamiltonian, jumps, model.dims))
+    return rescaled(plain, _balancing([hamiltonian]), _balancing(jumps))
+
+
+def rescaled(model: Model, coherent: Parts[float], dissipative: Parts[float]) -> Model:
+    """The same model, with these factors moved from each coefficient into its operators."""
+
+    def moved(term: Combination, factors: Parts[float]) -> dict[Scalar, Terms]:
+        scales = [factors.get(f, 1) for f in term.coefficients]
+        operators = tuple(map(_times, term.operators, scales))
+        coefficients = tuple(f * (1 / c) for f, c in zip(term.coefficients, scales, strict=True))
+        return parts_of(Combination(operators, coefficients))
+
+    hamiltonian = moved(model.generator.hamiltonian, coherent)
+    jumps = (moved(jump, dissipative) for jump in model.generator.jumps)
+    return derived(model, generator=generator_of(hamiltonian, jumps, model.dims))
+
+
+def _times(operator: Terms, factor: complex) -> Terms:
+    return Combination((operator,), (factor,)).total
+
+
+def _without_factors(term: Combination) -> dict[Scalar, Terms]:
+    factors, rests = zip(*map(factored, term.coefficients), strict=True)
+    return parts_of(Combination(tuple(map(_times, term.operators, factors)), rests))
+
+
+def _balancing(terms: Sequence[Parts[Terms]]) -> dict[Scalar, float]:
+    sizes: dict[Scalar, float] = defaultdict(float)
+    for f, part in (pair for parts in terms for pair in parts.items()):
+        sizes[f] = max([sizes[f], *part.sizes.values()])
+    aim = sizes.pop(1, 0) or max(sizes.values(), default=0)
+    steps = {f: round(log2(aim / size) / _OCTAVES) for f, size in sizes.items() if size}
+    return {f: 2.0 ** (_OCTAVES * count) for f, count in steps.items()}

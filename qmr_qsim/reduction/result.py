@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array, dense
-from ..dynamics.liouvillian import Liouvillian
+from ..dynamics.offsets import without_offsets
 from ..errors import InputError, located, warn
 from ..model.interop.foreign import kind
 from ..model.model import Model, derived, placed
@@ -22,6 +22,8 @@ from ..model.states.combinations import left_multiplied
 from ..model.states.parts import Density, InitialState
 from ..model.unfolding import folded
 from ..text import counted, figure
+from .components import Components
+from .parts import separated
 from .step import Step, algebra_dimension
 from .tidy import pinched
 
@@ -202,7 +204,8 @@ class Reduction:
         if all(step.by == "states" for step in self.steps):
             return True
         limits.DENSE_LEVELS.check(self.full.levels)
-        large, small = Liouvillian.of(self.full), Liouvillian.of(self.model)
+        components = Components(separated(without_offsets(self.full)[0]))
+        large, small = components.typical, components.typical_of(self.model)
         probe = np.random.default_rng(0).normal(size=small.entries.count)
         lifted, moved = (
             large.entries.rows([self.inject(small.entries.matrix(vector))]).toarray()[0]

@@ -1,6 +1,6 @@
 """Take steps one after another, and keep track of their rounding and their doubts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..arrays import ROUNDING
@@ -104,10 +104,15 @@ def _equal(first: Model, second: Model) -> bool:
     if first is second:
         return True
     models = first, second
-    if len({(m.dims, m.blocks, len(m.jumps), m.leak) for m in models}) > 1:
+    if len({(m.dims, m.blocks, _coefficients(m), m.leak) for m in models}) > 1:
         return False
-    parts = ([m.hamiltonian, *m.jumps, *m.observables.values(), *m.states.values()] for m in models)
+    parts = ([*m.generator.operators, *m.observables.values(), *m.states.values()] for m in models)
     return not any((a.sparse() != b.sparse()).nnz for a, b in zip(*parts, strict=True))
+
+
+def _coefficients(model: Model) -> Hashable:
+    generator = model.generator
+    return tuple(term.coefficients for term in (generator.hamiltonian, *generator.jumps))
 
 
 def _rounding_loss(model: Model, origin: Pass) -> float:
@@ -117,12 +122,14 @@ def _rounding_loss(model: Model, origin: Pass) -> float:
     """
     if origin.keeps_terms:
         return 0.0
-    sizes = model.hamiltonian.sizes
-    top = max(sizes.values(), default=0)
-    faint = [
-        size
-        for term, size in sizes.items()
-        if size < FAINT * top
-        and (origin.changes_basis or all(m.matrix.diagonal().any() for _, m in term))
-    ]
-    return min(sum(faint), ROUNDING * top)
+    loss = 0.0
+    for sizes in (part.sizes for part in model.generator.hamiltonian.operators):
+        top = max(sizes.values(), default=0)
+        faint = [
+            size
+            for term, size in sizes.items()
+            if size < FAINT * top
+            and (origin.changes_basis or all(m.matrix.diagonal().any() for _, m in term))
+        ]
+        loss += min(sum(faint), ROUNDING * top)
+    return loss

@@ -21,7 +21,6 @@ from ..model.norms import span
 from ..model.operators.symbolic import matrix
 from ..model.operators.terms import bind
 from .driver import reduce_exactly
-from .parts import Parts
 from .passes.approximate.levels import Ladder, keeping, ladders, leaving_rate
 from .passes.approximate.sorting import SORTING
 from .solution import solution
@@ -120,7 +119,7 @@ def finer_sorting(model: Model, times: Array, aim: float) -> StandIn | None:
     whose bound meets the aim, or else the finest that can be solved.
     """
     centred, offsets = without_offsets(model)
-    context, found = Context(SIDES, np.random.default_rng(0), Parts(model), times), None
+    context, found = Context(SIDES, np.random.default_rng(0), times), None
     with suppress(LimitError, StandAside):
         for fineness in count(1):
             step = SORTING.attempt(centred, replace(context, fineness=fineness))

@@ -13,7 +13,6 @@ import numpy as np
 from ..arrays import Array, Matrix
 from ..model.model import Model
 from ..model.states.parts import InitialState
-from .parts import Parts
 
 T = TypeVar("T")
 
@@ -53,7 +52,6 @@ class Context:
     sides: tuple[str, ...]
     """What it may reduce by. A pass that reads matrices gets one side at a time."""
     rng: np.random.Generator
-    parts: Parts
     times: Array = field(default_factory=lambda: np.zeros(1))
     """For an approximate pass, rising times that sample the whole interval that it must serve."""
     error: float = 0.0
@@ -84,14 +82,15 @@ class Pass:
     name: str
     """What the user sees. No code depends on it."""
     apply: Callable[[Model, Context], Step | None]
-    """Gives a step to a smaller model, gives None if there is none, or raises `StandAside`."""
+    """Gives a step to a smaller model, gives None if there is none, or raises `StandAside`.
+
+    On a driven model, the step must hold whatever the coefficients are.
+    """
     needs: Needs
     sides: tuple[str, ...] = SIDES
     applies: Callable[[Model], bool] = _always
     """Whether the pass is meant for such a model. If not, it is skipped without a reason."""
     symmetry: Symmetry = Symmetry.ALGEBRA
-    keeps_parts: tuple[str, ...] = ()
-    """The sides by which its step holds for any coefficients. By others, it stands aside."""
     keeps_terms: bool = False
     """Whether it never adds terms into one matrix, where rounding can swallow the weak ones."""
     cuts_blocks: bool = False
@@ -107,8 +106,6 @@ class Pass:
     def attempt(self, model: Model, context: Context) -> Step | None:
         """Apply the pass by those of the context's sides that it works by."""
         sides = tuple(side for side in context.sides if side in self.sides)
-        if context.parts and not self.approximate and not set(sides) <= set(self.keeps_parts):
-            raise StandAside(f"the {self.name} pass cannot keep the generator's parts apart")
         return self.apply(model, replace(context, sides=sides))
 
 

@@ -1,18 +1,19 @@
 """Put matrices together as a model on blocks, with few jump operators."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import ROUNDING, Array, Matrix, Sparse, groups
+from ..arrays import ROUNDING, Array, Matrix, Sparse, csr, groups, largest
 from ..dynamics.liouvillian import Liouvillian
 from ..dynamics.offsets import with_offsets, without_offsets
 from ..model.model import Model, block_model, derived
 from ..model.operators.terms import Terms
+from .parts import FIXED, Parts, families, generator_of, parts_of
 
 FAINT = 1e-8
 """A jump this small beside another adds a rate below the other's rounding."""
@@ -25,8 +26,8 @@ _SVD_WORK = 1e9
 def tidy_model(
     source: Model,
     sizes: Sequence[int],
-    hamiltonian: Matrix,
-    jumps: Sequence[Matrix],
+    hamiltonian: Parts[Matrix],
+    jumps: Iterable[Parts[Matrix]],
     observables: Mapping[str, Matrix],
     states: Mapping[str, Matrix],
 ) -> Model:
@@ -35,9 +36,19 @@ def tidy_model(
     Entries of the other matrices that lie outside the blocks are dropped.
     """
     labels = np.repeat(np.arange(len(sizes)), sizes)
-    generator = Liouvillian(sizes, pinched(hamiltonian, labels), shared_jumps(jumps, labels))
+    zero = sparse.csr_array((len(labels),) * 2)
+    driven = families({f: m for f, m in j.items() if len(j) == 1 or largest(m)} for j in jumps)
+    constant = shared_jumps([jump for (jump,) in driven.pop(FIXED, ())], labels)
+    centred = {
+        f: Liouvillian(sizes, pinched(part, labels), constant if f == 1 else [])
+        for f, part in {1: zero, **hamiltonian}.items()
+    }
+    pieces: list[Parts[Matrix]] = [{1: jump} for jump in centred[1].jumps]
+    for coefficients, members in driven.items():
+        cut = _shared_parts(members, labels)
+        pieces += [dict(zip(coefficients, parts, strict=True)) for parts in cut]
     kinds = ({name: pinched(m, labels) for name, m in k.items()} for k in (observables, states))
-    return block_model(source, sizes, generator.hamiltonian, generator.jumps, *kinds)
+    return _model(source, sizes, {f: g.hamiltonian for f, g in centred.items()}, pieces, *kinds)
 
 
 def flattened(model: Model) -> Model:
@@ -47,11 +58,46 @@ def flattened(model: Model) -> Model:
     model, offsets = without_offsets(model)
     observables = {name: observable.sparse() for name, observable in model.observables.items()}
     states = {name: state.sparse() for name, state in model.states.items()}
-    generator = model.generator.mapped(lambda operator: Terms.of_matrix(operator.sparse()))
-    flat = block_model(
-        model, model.blocks, sparse.csr_array((model.levels,) * 2), [], observables, states
-    )
-    return with_offsets(derived(flat, generator=generator), offsets)
+    hamiltonian, *jumps = matrices_of(model, Terms.sparse)
+    flat = _model(model, model.blocks, hamiltonian, jumps, observables, states)
+    return with_offsets(flat, offsets)
+
+
+def matrices_of(model: Model, matrix: Callable[[Terms], Matrix]) -> list[Parts[Matrix]]:
+    """The parts of the Hamiltonian, and then those of each jump."""
+    terms = model.generator.hamiltonian, *model.generator.jumps
+    return [{f: matrix(part) for f, part in parts_of(term).items()} for term in terms]
+
+
+def _model(
+    source: Model,
+    sizes: Sequence[int],
+    hamiltonian: Parts[Matrix],
+    jumps: Iterable[Parts[Matrix]],
+    observables: Mapping[str, Matrix],
+    states: Mapping[str, Matrix],
+) -> Model:
+    still = block_model(source, sizes, sparse.csr_array((sum(sizes),) * 2), [], observables, states)
+    first, *rest = ({f: Terms.of_matrix(m) for f, m in p.items()} for p in (hamiltonian, *jumps))
+    return derived(still, generator=generator_of(first, rest, still.dims))
+
+
+def _shared_parts(jumps: Sequence[Sequence[Matrix]], labels: Array) -> Iterator[list[Sparse]]:
+    """`shared_jumps` for jumps with the same coefficients. All parts of a jump are cut alike."""
+    size = len(labels)
+    wide = [sparse.hstack(_without_idle(list(map(csr, parts)), labels)) for parts in jumps]
+    for jump in shared_jumps(wide, labels):
+        yield [jump[:, start : start + size] for start in range(0, jump.shape[1], size)]
+
+
+def _without_idle(parts: list[Sparse], labels: Array) -> list[Sparse]:
+    """A jump does nothing within a block on which each part is a multiple of the identity."""
+    is_idle, firsts = np.ones(labels[-1] + 1, dtype=bool), np.searchsorted(labels, labels)
+    for part in parts:
+        (rows, columns), diagonal = pinched(part, labels).nonzero(), part.diagonal()
+        is_idle[labels[rows[rows != columns]]] = False
+        is_idle[labels[np.abs(diagonal - diagonal[firsts]) > ROUNDING * np.abs(diagonal)]] = False
+    return [part - sparse.diags_array(part.diagonal() * is_idle[labels]) for part in parts]
 
 
 def pinched(matrix: Matrix, labels: Array) -> Sparse:
@@ -112,21 +158,25 @@ def independent_rows(rows: Sparse, *, unmix: bool = False) -> Sparse:
 
 
 def shared_jumps(jumps: Sequence[Matrix], labels: Array, *, unmix: bool = False) -> list[Sparse]:
-    """Cut jumps into pieces between blocks, and add up pieces that share no source or target."""
+    """Cut jumps into pieces between blocks, and add up pieces that share no source or target.
+
+    A jump may be several square matrices side by side.
+    """
     size, blocks = len(labels), int(labels[-1]) + 1
     parts = [sparse.coo_array(jump) for jump in jumps]
     table = [(p.data, p.row, p.col, np.full(p.nnz, k)) for k, p in enumerate(parts)]
     if not any(part.data.any() for part in parts):
         return []
+    width = parts[0].shape[1]
     data, *indices = map(np.concatenate, zip(*table, strict=True))
     rows, columns, owners = (index[data != 0].astype(np.int64) for index in indices)
-    pairs = labels[rows] * blocks + labels[columns]
+    pairs = labels[rows] * blocks + labels[columns % size]
     _, piece = np.unique(owners * blocks**2 + pairs, return_inverse=True)
-    places, place = np.unique(rows * size + columns, return_inverse=True)
+    places, place = np.unique(rows * width + columns, return_inverse=True)
     pieces = sparse.csr_array((data[data != 0], (piece, place)), dtype=complex)
     pieces = independent_rows(pieces, unmix=unmix)
-    rows, columns = np.divmod(places[pieces.indices], size)
-    targets, sources = labels[rows[pieces.indptr[:-1]]], labels[columns[pieces.indptr[:-1]]]
+    rows, columns = np.divmod(places[pieces.indices], width)
+    targets, sources = (labels[index[pieces.indptr[:-1]] % size] for index in (rows, columns))
     colours = np.zeros(len(targets), dtype=int)
     entering, leaving = defaultdict[int, int](int), defaultdict[int, int](int)
     for k in np.argsort(targets - sources, kind="stable").tolist():
@@ -136,6 +186,6 @@ def shared_jumps(jumps: Sequence[Matrix], labels: Array, *, unmix: bool = False)
         leaving[sources[k]] |= free
         colours[k] = free.bit_length()
     return [
-        sparse.csr_array((pieces.data[group], (rows[group], columns[group])), shape=(size, size))
+        sparse.csr_array((pieces.data[group], (rows[group], columns[group])), shape=(size, width))
         for group in groups(np.repeat(colours, np.diff(pieces.indptr)))
     ]

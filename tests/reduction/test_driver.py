@@ -5,8 +5,7 @@ import pickle
 import numpy as np
 
 import qmr_qsim as qq
-from qmr_qsim.model.generator import Combination, Generator
-from qmr_qsim.model.model import block_model, derived
+from qmr_qsim.model.model import block_model
 from qmr_qsim.model.states.parts import InitialState
 from qmr_qsim.reduction import driver
 from qmr_qsim.reduction.result import simpler_stages
@@ -54,14 +53,6 @@ def test_a_toy_pass_is_one_more_entry_of_the_list(monkeypatch):
     assert reduction.passes[0] == "top level, by states: the top level stays empty"
     assert qq.explain(reduction).kind == "invariant subspace"
     assert_same_dynamics(reduction)
-
-
-def test_a_pass_that_does_not_claim_to_keep_parts_is_not_trusted_with_them(monkeypatch):
-    monkeypatch.setattr(driver, "PASSES", [TOP_LEVEL])
-    model = three_levels()
-    pump = qq.Model(qq.Sx(0), dims=[3]).hamiltonian
-    hamiltonian = Combination((model.hamiltonian, pump), (1, 0))
-    assert not qq.reduce(derived(model, generator=Generator(hamiltonian, ()))).steps
 
 
 def test_steps_keep_their_traits_through_a_pickle():

@@ -8,11 +8,11 @@ import numpy as np
 
 from ... import limits
 from ...arrays import ROUNDING, Array, adjoint, dense, frobenius
-from ...dynamics.liouvillian import Liouvillian
 from ...errors import LimitError
 from ...model.model import Model, derived
 from ...model.operators.symbolic import dag
 from ...model.operators.terms import bind
+from ...reduction.components import Components
 from ...reduction.passes.numerical.certificate import Side
 from ...reduction.passes.numerical.evidence import stepped
 from ...reduction.verb import reduce
@@ -111,8 +111,7 @@ def _keeps_evolved_observables(model: Model, action: Action) -> bool:
 
 def whole_side(model: Model, by: str, rng: np.random.Generator) -> Side:
     """A symmetry need not respect the model's blocks, so they become one."""
-    model = derived(model, blocks=[model.levels])
-    return Side(model, Liouvillian.of(model), by, rng)
+    return Side(Components(derived(model, blocks=[model.levels])), by, rng)
 
 
 def evolved(side: Side) -> Iterator[Array]:

@@ -14,6 +14,8 @@ from ...model.model import Model
 from ...model.operators.strings import String, Strings
 from ...model.operators.terms import Terms
 from ...model.unfolding import unfolded
+from ...reduction.components import Components
+from ...reduction.parts import separated
 from ...reduction.result import Reduction, block_summary
 from ...text import counted, figure
 from .checks import NONE, OBSERVED, STRONG, WEAK
@@ -95,8 +97,9 @@ def explain(reduction: Reduction) -> Explanation:
             "reduction: it is approximate, so it rests on no symmetry of the full model. "
             "Explain the exact reduction, which is the one with no error given."
         )
-    full, steps = without_offsets(unfolded(reduction.full))[0], reduction.steps
-    models = [full, *(without_offsets(step.model)[0] for step in steps)]
+    steps = reduction.steps
+    models = [_constant(model) for model in (unfolded(reduction.full), *(s.model for s in steps))]
+    full = models[0]
     kinds = [step_kind(model, step) for model, step in zip(models, steps, strict=False)]
     covered = 1 + len(list(takewhile(SUBSPACE.__ne__, kinds[1:]))) * (kinds[:1] != [SUBSPACE])
     leading = kinds[:covered]
@@ -113,8 +116,14 @@ def explain(reduction: Reduction) -> Explanation:
     ]
     blocks = reduction.model.blocks
     places = np.argsort(sorted(range(len(blocks)), key=lambda k: -blocks[k])).tolist()
-    flows = sorted((places[s], places[t]) for t, s in _linked(reduction.model) if t != s)
+    flows = sorted((places[s], places[t]) for t, s in _linked(models[-1]) if t != s)
     return Explanation(reduction.blocks, reduction.multiplicities, kind, flows, passes, covered)
+
+
+def _constant(model: Model) -> Model:
+    """With unremarkable numbers for its coefficients, it has just the symmetries of all values."""
+    model = separated(without_offsets(model)[0])
+    return Components(model).frozen(model)
 
 
 def _linked(model: Model) -> set[tuple[int, int]]:

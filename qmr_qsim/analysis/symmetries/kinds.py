@@ -89,7 +89,7 @@ def algebra_kind(model: Model, steps: Sequence[Step]) -> str:
 
 def _counts(model: Model) -> tuple[int, int]:
     """If tracing out sites keeps these, nothing acted on them."""
-    return len(model.hamiltonian.products), len(model.jumps)
+    return len(model.generator.hamiltonian.typical.products), len(model.generator.jumps)
 
 
 def _weakest(steps: Sequence[Step]) -> str:

@@ -91,7 +91,7 @@ def reduce_by_symmetries(model: Model, symmetries: Any) -> Reduction:
     doubts = ("only the symmetries that were given are used",)
     if algebra.is_everything:
         return Reduction(full, (), doubts)
-    reduced, algebra = restricted(side.model, side.generator, algebra)
+    reduced, algebra = restricted(side.components, algebra)
     if OBSERVED in kinds:
         leak = _leak_of_seen(side, algebra, reduced)
     else:

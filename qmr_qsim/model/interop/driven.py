@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Number
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..drives.coefficient import TIME, Coefficient, Scalar, plain
+from ..drives.coefficient import TIME, Coefficient, Scalar, Signal, plain
 from ..drives.operators import DrivenOperator, parts_of
 from ..drives.signals import Function, Samples
 from .foreign import is_driven_pair, is_function, kind
@@ -37,6 +37,8 @@ class DriveReader:
     """The times of a bare array's samples."""
     resolution: float | None
     read_text: Callable[[str], Any]
+    _signals: dict[int, tuple[Any, Signal]] = field(default_factory=dict)
+    """By the identity of a function, so that a reduction sees which terms share it."""
 
     def operator(self, value: Any) -> DrivenOperator:
         if kind(value) == "qutip.QobjEvo":
@@ -69,8 +71,10 @@ class DriveReader:
                     "Model(…, times=tlist), or pass qutip.QobjEvo([H0, [H1, array]], tlist=tlist)."
                 )
             return Coefficient("signal", (TIME,), Samples(self.times, given, _SPLINE))
-        signal = _samples(given) or Function(_of_time_alone(given), self.resolution)
-        return Coefficient("signal", (TIME,), signal)
+        if id(given) not in self._signals:
+            signal = _samples(given) or Function(_of_time_alone(given), self.resolution)
+            self._signals[id(given)] = given, signal
+        return Coefficient("signal", (TIME,), self._signals[id(given)][1])
 
     def _expression(self, text: str) -> Scalar:
         try:

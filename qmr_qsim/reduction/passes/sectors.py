@@ -8,23 +8,23 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Array, Matrix, Sparse, csr, groups
-from ...dynamics.liouvillian import Liouvillian
 from ...dynamics.solver import reachable
 from ...model.model import Model
 from ...model.operators.terms import Terms
 from ...model.states.parts import InitialState
 from ...text import counted
+from ..components import Components
 from ..step import SIDES, Context, Needs, Pass, Step, Symmetry
-from ..tidy import pinched, shared_jumps, tidy_model
+from ..tidy import matrices_of, pinched, shared_jumps, tidy_model
 
 
 def reachable_levels(model: Model, context: Context) -> Step | None:
     """Keep the levels that the jumps and the drift lead to from the initial states."""
-    generator = context.once(Liouvillian.of, model)
+    generator, *others = context.once(Components, model).generators
     occupied = np.zeros(model.levels, dtype=bool)
     for state in model.states.values():
         occupied[state.sparse().nonzero()[0]] = True
-    moves = sum(((move.sparse() != 0).T for move in context.parts.moves(model)), generator.moves)
+    moves = sum((other.moves for other in others), generator.moves)
     (levels,) = np.nonzero(reachable(moves, occupied))
     if len(levels) == model.levels:
         return None
@@ -35,16 +35,16 @@ def reachable_levels(model: Model, context: Context) -> Step | None:
 
 def sectors(model: Model, context: Context) -> Step | None:
     """The finest sets of levels between which coherences are never seen, or never made."""
-    generator, (by,) = context.once(Liouvillian.of, model), context.sides
-    seeds = [*getattr(model, by).values(), *context.parts.operators(model)]
-    if generator.drift.count_nonzero() == generator.entries.count:
+    generators, (by,) = context.once(Components, model).generators, context.sides
+    if any(g.drift.count_nonzero() == g.entries.count for g in generators):
         return None
-    edges = [generator.drift.nonzero(), *(seed.sparse().nonzero() for seed in seeds)]
+    edges = [generator.drift.nonzero() for generator in generators]
+    edges += [seed.sparse().nonzero() for seed in getattr(model, by).values()]
     count, labels = connected(edges, model.levels)
     if count == len(model.blocks):
         return None
     # X and Y at equal rates make coherences one by one, and none as σ₊ and σ₋.
-    jumps = shared_jumps(generator.jumps, generator.entries.labels, unmix=True)
+    jumps = (j for g in generators for j in shared_jumps(g.jumps, g.entries.labels, unmix=True))
     moves = [jump.nonzero()[:: 1 if by == "observables" else -1] for jump in jumps]
     while True:
         # A jump must enter a sector from just one other, or leave it for just one other.
@@ -70,11 +70,8 @@ REACHABLE_LEVELS = Pass(
     Needs.ZEROS,
     ("states",),
     symmetry=Symmetry.SUBSPACE,
-    keeps_parts=SIDES,
 )
-SECTORS = Pass(
-    "sectors", sectors, Needs.ZEROS, symmetry=Symmetry.SECTORS, keeps_parts=SIDES, cuts_blocks=True
-)
+SECTORS = Pass("sectors", sectors, Needs.ZEROS, symmetry=Symmetry.SECTORS, cuts_blocks=True)
 
 
 def _selection(model: Model, blocks: list[Array], origin: Pass, by: str, found: str) -> Step:
@@ -86,9 +83,8 @@ def _selection(model: Model, blocks: list[Array], origin: Pass, by: str, found: 
         return value.sparse()[levels][:, levels]
 
     named = ({n: picked(v) for n, v in getattr(model, side).items()} for side in SIDES)
-    reduced = tidy_model(
-        model, sizes, picked(model.hamiltonian), [*map(picked, model.jumps)], *named
-    )
+    hamiltonian, *jumps = matrices_of(model, picked)
+    reduced = tidy_model(model, sizes, hamiltonian, jumps, *named)
     old = np.repeat(np.arange(len(model.blocks)), model.blocks)
     copies = [{int(old[block[0]]): 1} for block in blocks]
     reduce = partial(_picked_state, levels, np.repeat(np.arange(len(sizes)), sizes))

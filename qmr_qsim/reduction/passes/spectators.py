@@ -20,7 +20,8 @@ from ...model.operators.terms import Terms, bind, support
 from ...model.states.parts import Amplitudes, Branch, Density, Dicke, Gibbs, InitialState, Part
 from ...text import counted
 from ..factors import listed
-from ..step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
+from ..parts import pruned
+from ..step import Context, Needs, Pass, StandAside, Step, Symmetry
 from .sectors import connected
 from .strings import local_supports, within
 
@@ -58,7 +59,7 @@ def traced(model: Model, kept: list[int]) -> Model:
     return derived(
         model,
         dims=dims,
-        generator=generator.mapped(partial(_moved, places=places, dims=dims)),
+        generator=pruned(generator.mapped(partial(_moved, places=places, dims=dims)), dims),
         observables={name: _moved(o, places, dims) for name, o in model.observables.items()},
         states={name: _traced_state(state, places, dims) for name, state in model.states.items()},
     )
@@ -86,7 +87,6 @@ SPECTATORS = Pass(
     ("observables",),
     _has_several_sites,
     Symmetry.SPECTATORS,
-    keeps_parts=SIDES,
     keeps_terms=True,
 )
 

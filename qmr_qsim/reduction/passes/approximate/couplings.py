@@ -9,10 +9,12 @@ from math import fsum, sqrt
 from typing import TypeAlias
 
 from ....arrays import ROUNDING
+from ....model.drives.coefficient import Scalar
 from ....model.model import Model
 from ....model.operators.local import Local, normalised
 from ....model.operators.symbolic import collect
 from ....model.operators.terms import Term, Terms
+from ...parts import Parts, parts_of
 from ..permutation.interchange import EQUAL, Swaps
 from .changes import Norms
 
@@ -22,51 +24,69 @@ Sets: TypeAlias = Sequence[Sequence[int]]
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
-    hamiltonian: Table
-    rates: Table
-    """The rate of each jump on a single qubit."""
-    collective: list[Table]
+    hamiltonian: Parts[Table]
+    rates: Parts[Table]
+    """The rate of each jump on a single qubit, under the jump's one coefficient."""
+    collective: list[Parts[Table]]
     """The terms of each other jump."""
 
     @classmethod
     def of(cls, model: Model, classes: Sets) -> Couplings:
-        """The qubits of a class get the same fields in X, Y and Z, with 0 for a missing one."""
-        dims, matrices = model.dims, _Matrices()
-        home = homes(classes)
-        hamiltonian = matrices.merged(model.hamiltonian)
-        own = [term for term in hamiltonian if len(term) == 1 and term[0][0][0] in home]
-        fields = Terms.of_strings(Terms({t: hamiltonian.pop(t) for t in own}, dims).strings, dims)
-        axes = dict.fromkeys((home[site], axis) for t in fields.products for (site,), axis in t)
-        for k, axis in axes:
-            for term in ((((site,), axis),) for site in classes[k]):
-                hamiltonian[term] = fields.products.get(term, 0)
-        rates: Table = defaultdict(float)
-        collective = []
-        for jump in model.jumps:
-            if len(jump.sites) == 1 and jump.sites[0] in home:
-                scale, local = normalised(jump.on(jump.sites))
+        matrices, home = _Matrices(), homes(classes)
+        hamiltonian = {
+            f: _with_same_fields(matrices.merged(part), classes, model.dims)
+            for f, part in parts_of(model.generator.hamiltonian).items()
+        }
+        rates: dict[Scalar, Table] = {}
+        collective: list[Parts[Table]] = []
+        for jump in model.generator.jumps:
+            parts = parts_of(jump)
+            if len(parts) == len(jump.sites) == 1 and jump.sites[0] in home:
+                ((f, part),) = parts.items()
+                scale, local = normalised(part.on(jump.sites))
                 if local is not None:
-                    rates[((jump.sites, local),)] += abs(scale) ** 2
+                    table, term = rates.setdefault(f, {}), ((jump.sites, local),)
+                    table[term] = table.get(term, 0) + abs(scale) ** 2
             else:
-                collective.append(matrices.merged(jump))
-        return cls(hamiltonian, dict(rates), collective)
+                collective.append({f: matrices.merged(part) for f, part in parts.items()})
+        return cls(hamiltonian, rates, collective)
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[Parts[Table]]:
         return [self.hamiltonian, self.rates, *self.collective]
 
     def averaged(self, sets: Sets) -> Couplings:
         """The average over all permutations within the sets, which must map terms to terms."""
         home = homes(sets)
-        hamiltonian, rates, *collective = (_averaged(table, home) for table in self.tables)
-        return Couplings(hamiltonian, rates, collective)
+        hamiltonian, rates, *collective = (
+            {f: _averaged(table, home) for f, table in parts.items()} for parts in self.tables
+        )
+        return Couplings(hamiltonian, rates, [*collective])
 
-    def operators(self, dims: tuple[int, ...]) -> tuple[Terms, list[Terms]]:
+    def operators(self, dims: tuple[int, ...]) -> tuple[Parts[Terms], Sequence[Parts[Terms]]]:
         """The Hamiltonian and the jumps."""
-        local: list[Table] = [{term: sqrt(rate.real)} for term, rate in self.rates.items()]
-        tables = [self.hamiltonian, *self.collective, *local]
-        hamiltonian, *jumps = (Terms(collect(table.items()), dims) for table in tables)
-        return hamiltonian, [jump for jump in jumps if jump.products]
+        local: list[Parts[Table]] = [
+            {f: {term: sqrt(rate.real)}}
+            for f, own in self.rates.items()
+            for term, rate in own.items()
+        ]
+        hamiltonian, *jumps = (
+            {f: Terms(collect(table.items()), dims) for f, table in parts.items()}
+            for parts in (self.hamiltonian, *self.collective, *local)
+        )
+        return hamiltonian, jumps
+
+
+def _with_same_fields(table: Table, classes: Sets, dims: tuple[int, ...]) -> Table:
+    """The qubits of a class get the same fields in X, Y and Z, with 0 for a missing one."""
+    home = homes(classes)
+    own = [term for term in table if len(term) == 1 and term[0][0][0] in home]
+    fields = Terms.of_strings(Terms({t: table.pop(t) for t in own}, dims).strings, dims)
+    axes = dict.fromkeys((home[site], axis) for t in fields.products for (site,), axis in t)
+    for k, axis in axes:
+        for term in ((((site,), axis),) for site in classes[k]):
+            table[term] = fields.products.get(term, 0)
+    return table
 
 
 def coupled_alike(model: Model) -> list[list[int]]:
@@ -74,12 +94,12 @@ def coupled_alike(model: Model) -> list[list[int]]:
 
     A hub is alone in its class, and so is each site of a chain. Such sites are left out.
     """
-    operators = (model.hamiltonian, *model.jumps)
+    operators = model.generator.operators
     factors = (sites for operator in operators for term in operator.products for sites, _ in term)
     joined = {site for sites in factors if len(sites) > 1 for site in sites}
     qubits = [site for site, size in enumerate(model.dims) if size == 2 and site not in joined]
-    bonds = [term for term in _Matrices().merged(model.hamiltonian) if len(term) > 1]
-    return with_same_terms([bonds], [qubits])
+    parts = map(_Matrices().merged, model.generator.hamiltonian.operators)
+    return with_same_terms(([term for term in part if len(term) > 1] for part in parts), [qubits])
 
 
 def with_same_terms(operators: Iterable[Iterable[Term]], classes: Sets) -> list[list[int]]:
@@ -120,8 +140,16 @@ def _averaged(table: Table, home: Mapping[int, int]) -> Table:
     return averaged
 
 
-def difference(old: Table, new: Table) -> Table:
-    return {term: value - new[term] for term, value in old.items() if value != new[term]}
+def differences(old: Parts[Table], new: Parts[Table]) -> list[Table]:
+    """A table for each coefficient."""
+    return [
+        {term: value - new[f][term] for term, value in table.items() if value != new[f][term]}
+        for f, table in old.items()
+    ]
+
+
+def norm_of(parts: Iterable[Table], norms: Norms) -> float:
+    return sum(map(norms.of_sum, parts))
 
 
 def drift(old: Couplings, new: Couplings, sets: Sets, time: float, *, symmetric: bool) -> float:
@@ -134,21 +162,23 @@ def drift(old: Couplings, new: Couplings, sets: Sets, time: float, *, symmetric:
     the permutations. That is 0, but for the dissipator D₂ of each collective jump's change. Since
     ‖ρ′(s) − ρ(s)‖₁ ≤ s max ‖Dρ‖₁, the change is at most t‖D₂‖ + (t²/2) ‖D‖ max ‖Dρ‖₁.
     In the last factor, ‖[δH, ρ]‖₁ ≤ 2 √tr(ρ δH²) by the Cauchy-Schwarz inequality.
+    With a drive, D may be large early and Dρ even earlier, so t²/2 becomes t².
     """
     norms = Norms()
-    rates = difference(old.rates, new.rates)
-    dissipative = 2 * sum(abs(change) * norms.of_term(term) ** 2 for term, change in rates.items())
+    rates = (pair for table in differences(old.rates, new.rates) for pair in table.items())
+    dissipative = 2 * sum(abs(change) * norms.of_term(term) ** 2 for term, change in rates)
     unaveraged = 0.0
     for before, after in zip(old.collective, new.collective, strict=True):
-        change = norms.of_sum(difference(before, after))
-        dissipative += 2 * change * (norms.of_sum(before) + norms.of_sum(after))
+        change = norm_of(differences(before, after), norms)
+        dissipative += 2 * change * norm_of([*before.values(), *after.values()], norms)
         unaveraged += 2 * change**2
-    coherent = difference(old.hamiltonian, new.hamiltonian)
-    whole = 2 * norms.of_sum(coherent) + dissipative
+    coherent = differences(old.hamiltonian, new.hamiltonian)
+    whole = 2 * norm_of(coherent, norms) + dissipative
     if not symmetric:
         return time * whole
-    on_states = 2 * _root_mean_square(coherent, sets, norms) + dissipative
-    return min(time * whole, time * unaveraged + time**2 / 2 * whole * on_states)
+    on_states = 2 * sum(_root_mean_square(part, sets, norms) for part in coherent) + dissipative
+    area = time**2 if any(f != 1 for parts in old.tables for f in parts) else time**2 / 2
+    return min(time * whole, time * unaveraged + area * whole * on_states)
 
 
 def _root_mean_square(change: Table, sets: Sets, norms: Norms) -> float:

@@ -17,6 +17,7 @@ from ....model.operators.local import Local
 from ....model.operators.terms import Terms, bind
 from ....model.states.parts import Amplitudes, Density, Gibbs, InitialState, Part, part_matrix
 from ...factors import kron
+from ...parts import pruned
 from ...step import Pass, StandAside, Step
 
 Isometries: TypeAlias = Mapping[int, Sparse]
@@ -44,7 +45,7 @@ def projection(model: Model, isometries: Isometries, origin: Pass, found: str) -
         model,
         blocks=blocks,
         dims=dims,
-        generator=model.generator.mapped(operator),
+        generator=pruned(model.generator.mapped(operator), dims),
         observables={name: operator(terms) for name, terms in model.observables.items()},
         states={name: reduce(state) for name, state in model.states.items()},
     )

@@ -1,13 +1,15 @@
 """Leave out weak terms and jumps, and give one strength to those that nearly agree.
 
 The strength of a term T of the Hamiltonian is ‖T‖, and that of a jump L is its rate ‖L‖². Each
-is only multiplied by a factor, so signs and phases stay.
+is only multiplied by a factor, so signs and phases stay. With a drive, a strength is its mean over
+time, and only those that share their coefficients are averaged.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from math import inf, sqrt
 
 import numpy as np
@@ -16,9 +18,17 @@ from ....arrays import Array
 from ....model.model import Model
 from ....model.operators.terms import Terms, support
 from ....text import counted
+from ...parts import Parts, parts_of
 from ...step import Context, Needs, Pass, Step
 from ..permutation.interchange import EQUAL
-from .changes import LARGEST_ANGLE, LARGEST_DRIFT, MOST_STEPS, Norms, changed_step
+from .changes import (
+    LARGEST_ANGLE,
+    LARGEST_DRIFT,
+    MOST_STEPS,
+    Norms,
+    changed_step,
+    with_unit_coefficients,
+)
 
 _SHARES = (0.15, 0.06, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 """From coarse to fine, the share by which strengths may differ, or below which one is weak."""
@@ -40,8 +50,9 @@ class _Strengths:
     @classmethod
     def of(cls, model: Model) -> "_Strengths":
         norms = Norms()
-        terms = [abs(v) * norms.of_term(term) for term, v in model.hamiltonian.products.items()]
-        rates = [norms.of_sum(jump.products) ** 2 for jump in model.jumps]
+        parts, jumps = model.generator.hamiltonian.operators, model.generator.jumps
+        terms = [abs(v) * norms.of_term(term) for h in parts for term, v in h.products.items()]
+        rates = [sum(norms.of_sum(a.products) for a in jump.operators) ** 2 for jump in jumps]
         return cls(model, np.array(terms + rates))
 
     @cached_property
@@ -51,8 +62,11 @@ class _Strengths:
         A kind is the terms, or the jumps, on equally many sites of the same dimensions.
         """
         model = self.model
-        places = [("term", support(term)) for term in model.hamiltonian.products]
-        places += [("jump", jump.sites) for jump in model.jumps]
+        parts = parts_of(model.generator.hamiltonian).values()
+        places: list[tuple[Hashable, tuple[int, ...]]] = [
+            (number, support(term)) for number, part in enumerate(parts) for term in part.products
+        ]
+        places += [(frozenset(jump.coefficients), jump.sites) for jump in model.generator.jumps]
         kinds: dict[Hashable, list[int]] = defaultdict(list)
         for k in np.argsort(self.values).tolist():
             role, sites = places[k]
@@ -63,8 +77,8 @@ class _Strengths:
             for k in members:
                 by_sites[places[k]].append(k)
             if self._differ(members):
-                parts = filter(self._differ, by_sites.values())
-                families.append([np.array(indices) for indices in (members, *parts)])
+                uneven = filter(self._differ, by_sites.values())
+                families.append([np.array(indices) for indices in (members, *uneven)])
         return families
 
     def _differ(self, rising: list[int]) -> bool:
@@ -103,19 +117,18 @@ def _runs(strengths: Array, rising: Array, share: float) -> list[Array] | None:
 
 
 def rounding(model: Model, context: Context) -> Step | None:
-    if model.generator.is_driven:
-        return None
     time = float(context.times[-1])
+    model = context.once(with_unit_coefficients, model, time)
     strengths = context.once(_Strengths.of, model)
     if not time or len(strengths.values) < 2:
         return None
     for fineness, (new, hamiltonian, drift) in enumerate(_proposals(strengths, time)):
         if fineness == context.fineness < MOST_STEPS:
-            terms = len(model.hamiltonian.products)
+            terms = len(new) - len(model.generator.jumps)
             factors = _factors(strengths.values, new)[terms:]
             jumps = [
-                jump if factor == 1 else _scaled(jump, [sqrt(factor)] * len(jump.products))
-                for jump, factor in zip(model.jumps, factors, strict=True)
+                jump if factor == 1 else _scaled(jump, repeat(sqrt(factor)))
+                for jump, factor in zip(map(parts_of, model.generator.jumps), factors, strict=True)
                 if factor
             ]
             found = _described(strengths.values, new, terms)
@@ -126,17 +139,18 @@ def rounding(model: Model, context: Context) -> Step | None:
 ROUNDED_TERMS = Pass("rounded terms", rounding, Needs.TERMS, keeps_terms=True, approximate=True)
 
 
-def _proposals(strengths: _Strengths, time: float) -> Iterator[tuple[Array, Terms, float]]:
+def _proposals(strengths: _Strengths, time: float) -> Iterator[tuple[Array, Parts[Terms], float]]:
     """From coarse to fine: new strengths, their Hamiltonian, and Duhamel's bound t‖D‖."""
-    old, hamiltonian, last = strengths.values, strengths.model.hamiltonian, inf
+    old, hamiltonian, last = strengths.values, parts_of(strengths.model.generator.hamiltonian), inf
     for share in _SHARES:
         new = strengths.rounded(share, LARGEST_ANGLE / time)
         drift = 2 * time * float(np.abs(new - old).sum())
         if 0 < drift <= min(LARGEST_DRIFT, _FINER * last):
-            factors = _factors(old, new)[: len(hamiltonian.products)]
+            factors = _factors(old, new)
             # A term and its adjoint share a factor, unless the two were written in different ways.
-            if _scaled(hamiltonian, (factor - 1 for factor in factors)).is_hermitian():
-                yield new, _scaled(hamiltonian, factors), drift
+            change = _scaled(hamiltonian, (factor - 1 for factor in factors))
+            if all(part.is_hermitian() for part in change.values()):
+                yield new, _scaled(hamiltonian, iter(factors)), drift
                 last = drift
 
 
@@ -144,9 +158,14 @@ def _factors(old: Array, new: Array) -> list[float]:
     return list(np.divide(new, old, out=np.ones_like(old), where=old > 0).tolist())
 
 
-def _scaled(operator: Terms, factors: Iterable[float]) -> Terms:
-    pairs = zip(operator.products.items(), factors, strict=True)
-    return Terms({term: factor * value for (term, value), factor in pairs if factor}, operator.dims)
+def _scaled(parts: Parts[Terms], factors: Iterator[float]) -> Parts[Terms]:
+    """Each term takes the next factor."""
+
+    def scaled(part: Terms) -> Terms:
+        pairs = zip(part.products.items(), factors, strict=False)
+        return Terms({term: factor * value for (term, value), factor in pairs if factor}, part.dims)
+
+    return {f: scaled(part) for f, part in parts.items()}
 
 
 def _described(old: Array, new: Array, terms: int) -> str:

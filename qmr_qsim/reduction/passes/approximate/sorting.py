@@ -14,14 +14,22 @@ from ....errors import LimitError
 from ....model.model import Model
 from ...step import Context, Needs, Pass, Step
 from ..permutation.interchange import EQUAL, Swaps, observable_facts, state_facts
-from .changes import LARGEST_ANGLE, LARGEST_DRIFT, MOST_STEPS, Norms, changed_step
+from .changes import (
+    LARGEST_ANGLE,
+    LARGEST_DRIFT,
+    MOST_STEPS,
+    Norms,
+    changed_step,
+    with_unit_coefficients,
+)
 from .couplings import (
     Couplings,
     Sets,
     coupled_alike,
-    difference,
+    differences,
     drift,
     homes,
+    norm_of,
     orbits,
     with_same_terms,
 )
@@ -43,7 +51,7 @@ class _Sortings:
         if not (classes := coupled_alike(model)):
             return None
         couplings = Couplings.of(model, classes)
-        classes = with_same_terms([couplings.rates, *couplings.collective], classes)
+        classes = with_same_terms((t for p in couplings.tables[1:] for t in p.values()), classes)
         if couplings.averaged(classes).tables == couplings.tables:
             return None
         classes, symmetric = _prepared_and_observed_alike(model, classes)
@@ -69,6 +77,7 @@ class _Sortings:
 
 
 def sorting(model: Model, context: Context) -> Step | None:
+    model = context.once(with_unit_coefficients, model, float(context.times[-1]))
     if (found := context.once(_Sortings.of, model)) is None:
         return None
     for fineness, (sets, averaged, bound) in enumerate(found.plausible(float(context.times[-1]))):
@@ -79,7 +88,7 @@ def sorting(model: Model, context: Context) -> Step | None:
 
 
 def _has_several_qubits(model: Model) -> bool:
-    return model.dims.count(2) > 1 and not model.generator.is_driven
+    return model.dims.count(2) > 1
 
 
 SORTING = Pass(
@@ -111,9 +120,10 @@ def _features(couplings: Couplings, sites: list[int], classes: Sets) -> Array:
     """A row for each site: its part in each orbit of terms, in units of a rate."""
     norms, home = Norms(), homes(classes)
     rows = {site: row for row, site in enumerate(sites)}
-    weights = [1.0, 1.0, *map(norms.of_sum, couplings.collective)]
+    weights = [1.0, 1.0, *(norm_of(jump.values(), norms) for jump in couplings.collective)]
     columns = [np.zeros(len(sites), dtype=complex)]
-    for table, weight in zip(couplings.tables, weights, strict=True):
+    weighted = zip(couplings.tables, weights, strict=True)
+    for table, weight in ((table, w) for parts, w in weighted for table in parts.values()):
         for orbit in orbits(table, home):
             if any(place[0] in rows for place, _ in orbit[0]):
                 column = np.zeros(len(sites), dtype=complex)
@@ -153,12 +163,14 @@ def _largest_change(old: Couplings, new: Couplings) -> float:
     changes = [
         abs(change) * norms.of_term(term)
         for before, after in ((old.hamiltonian, new.hamiltonian), (old.rates, new.rates))
-        for term, change in difference(before, after).items()
+        for table in differences(before, after)
+        for term, change in table.items()
     ]
     changes += [
-        abs(change) * (abs(before[term]) + abs(after[term])) * norms.of_term(term) ** 2
+        abs(change) * (abs(before[f][term]) + abs(after[f][term])) * norms.of_term(term) ** 2
         for before, after in zip(old.collective, new.collective, strict=True)
-        for term, change in difference(before, after).items()
+        for f, table in zip(before, differences(before, after), strict=True)
+        for term, change in table.items()
     ]
     return max(changes)
 

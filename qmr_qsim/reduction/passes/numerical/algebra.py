@@ -14,9 +14,9 @@ import numpy as np
 from .... import limits
 from ....algebra.irreducible import EIGH_CUBES, OutOfWork, WorkLimit
 from ....algebra.wedderburn import Algebra, decompose
-from ....dynamics.liouvillian import Liouvillian
 from ....model.blocks import diagonal_blocks
 from ....model.model import Model
+from ...components import Components
 from ...step import LEAK, Context, Needs, Pass, StandAside, Step
 from .certificate import Probe, Side, check_change_of_basis, has_coherences
 from .evidence import STAGE_WORK, STAGES, amplified, evolution, fills_every_block, has_faint_levels
@@ -41,17 +41,18 @@ Such operators spread the seeds slowly, so a large model seldom gives strong evi
 
 
 def smallest_algebra(model: Model, context: Context) -> Step | None:
-    generator, (by,) = context.once(Liouvillian.of, model), context.sides
-    check_change_of_basis(model, generator)
+    components, (by,) = context.once(Components, model), context.sides
+    generator = components.typical
+    check_change_of_basis(components)
     limits.NUMERICAL_LEVELS.check(max(model.blocks))
     limits.SOLVER_ENTRIES.check(generator.entries.count)
-    side = Side(model, generator, by, context.rng)
+    side = Side(components, by, context.rng)
     if 2 * EIGH_CUBES * sum(size**3 for size in generator.sizes) > _work_limit(side).left:
         raise StandAside("the blocks are too large to search for a hidden algebra")
     if side.of_states and fills_every_block(side):
         return None
     with suppress(OutOfWork):
-        if found := _evolved_algebra(side, invariant=bool(context.parts)):
+        if found := _evolved_algebra(side, invariant=model.generator.is_driven):
             step, minimal = found
             if minimal:
                 return step
@@ -69,7 +70,6 @@ ALGEBRA = Pass(
     smallest_algebra,
     Needs.VALUES,
     applies=has_coherences,
-    keeps_parts=("observables",),
     cuts_blocks=True,
     changes_basis=True,
     exhaustive=True,
@@ -88,7 +88,7 @@ def _evolved_algebra(side: Side, *, invariant: bool) -> tuple[Step | None, bool]
     """
     samples = [side.mixture() for _ in range(min(2, max(1, side.seeds.shape[0])))]
     samples.append(amplified(side, side.moved(side.mixture())))
-    path, step_cost = evolution(side), 4 * side.generator.cost
+    path, step_cost = evolution(side), 4 * side.cost
     stage = sum(2 * 4**k * step_cost < _CHEAP for k in range(4))
     samples += islice(path, stage)
     affordable = sum(4**k * step_cost < STAGE_WORK for k in range(STAGES))
@@ -137,7 +137,7 @@ def _evolved_algebra(side: Side, *, invariant: bool) -> tuple[Step | None, bool]
 
 def _checked(side: Side, algebra: Algebra, probe: Probe | None) -> Step | None:
     """The step, if it passes its check. An algebra that is not invariant has no `probe`."""
-    reduced, algebra = restricted(side.model, side.generator, algebra)
+    reduced, algebra = restricted(side.components, algebra)
     leak = side.leak(algebra, reduced, probe) if probe else side.leak_along_paths(algebra, reduced)
     if not leak <= LEAK:
         return None
@@ -151,13 +151,16 @@ def _strong_symmetry(side: Side) -> Step | None:
     generator = side.generator
     if sum(t != s for s, t in zip(*generator.flows.nonzero(), strict=True)):
         return None
-    parts = [part for jump in generator.jumps for part in (jump, 1j * jump)]
-    operators = [generator.hamiltonian, *(part + part.conj().T for part in parts)]
+    jumps = (jump for component in side.components.generators for jump in component.jumps)
+    halves = [half for jump in jumps for half in (jump, 1j * jump)]
+    hamiltonians = [component.hamiltonian for component in side.components.hamiltonians.values()]
+    operators = [*hamiltonians, *(half + half.conj().T for half in halves)]
     if len(operators) * side.entries.count > _OPERATOR_ENTRIES:
         return None
     vectors = [side.entries.vector(diagonal_blocks(m, generator.sizes)) for m in operators]
     sizes = [side.size(vector) for vector in vectors]
-    scales = [sizes[0], *np.repeat(np.reshape(sizes[1:], (-1, 2)).max(axis=1, initial=0), 2)]
+    pairs = np.reshape(sizes[len(hamiltonians) :], (-1, 2))
+    scales = [*sizes[: len(hamiltonians)], *np.repeat(pairs.max(axis=1, initial=0), 2)]
     samples = [vector / (scale or 1) for vector, scale in zip(vectors, scales, strict=True)]
     samples += [side.mixture() for _ in range(min(8, side.seeds.shape[0]))]
     # A few combinations mostly show that there is no symmetry, at a fraction of the cost.

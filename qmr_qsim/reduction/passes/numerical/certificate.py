@@ -1,6 +1,6 @@
 """Measure what leaks out of an algebra, in a way that does not depend on units."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from ....dynamics.entries import Entries
 from ....dynamics.liouvillian import Liouvillian, spectral_norm
 from ....model.model import Model, derived
 from ....model.operators.terms import Terms
+from ...components import Components
 from ...step import LEAK, StandAside
 
 _TIER_GAP = 1e3
@@ -40,12 +41,11 @@ class Side:
     These observables or states are called the seeds.
     """
 
-    def __init__(
-        self, model: Model, generator: Liouvillian, by: str, rng: np.random.Generator
-    ) -> None:
-        self.model, self.generator, self.by, self.rng = model, generator, by, rng
+    def __init__(self, components: Components, by: str, rng: np.random.Generator) -> None:
+        model, self.components, self.by, self.rng = components.model, components, by, rng
+        self.model, self.generator = model, components.typical
         self.of_states = by == "states"
-        self.entries = generator.entries
+        self.entries = self.generator.entries
         seeds = model.states if self.of_states else model.observables
         matrices = [seed.sparse() for seed in seeds.values()]
         if not self.of_states:
@@ -54,8 +54,21 @@ class Side:
 
     @cached_property
     def tiers(self) -> list[Liouvillian]:
-        """The generator, and then its slower terms alone, whose leaks the faster would hide."""
-        return [self.generator, *map(Liouvillian.of, slow_parts(self.model))]
+        """The generator, and then those of its terms whose leaks the others could hide."""
+        separate = (g for g in self.components.generators if g is not self.generator)
+        return [self.generator, *separate, *slow_generators(self.components)]
+
+    @property
+    def cost(self) -> float:
+        """About the multiplications in one derivative under `motion`."""
+        return sum(generator.cost for generator in self.components.generators)
+
+    def motion(self) -> Callable[[Array], Array]:
+        """`moved` under a generator with fresh random coefficients."""
+        if len(generators := self.components.generators) == 1:
+            return self.moved
+        pairs = list(zip(self.rng.dirichlet(np.ones(len(generators))), generators, strict=True))
+        return lambda vector: np.sum([share * self.moved(vector, g) for share, g in pairs], axis=0)
 
     def size(self, vector: Array) -> float:
         if len(self.entries.sizes) == 1:
@@ -107,7 +120,7 @@ class Side:
     def leak(self, algebra: Algebra, reduced: Model, probe: Probe) -> float:
         """How far the reduced generator is from the full one."""
         small = self.lower(algebra, probe.element)
-        inner = Liouvillian.of(reduced).apply(small, heisenberg=not self.of_states)
+        inner = self.components.typical_of(reduced).apply(small, heisenberg=not self.of_states)
         inner = self.lift(algebra, inner / (self.generator.norm or 1))
         return self.size(probe.derivatives[0] - inner)
 
@@ -143,11 +156,11 @@ def has_coherences(model: Model) -> bool:
     return max(model.blocks) > 1
 
 
-def check_change_of_basis(model: Model, generator: Liouvillian) -> None:
+def check_change_of_basis(components: Components) -> None:
     """Stand aside if a numerical change of basis would take too long, or would lose a term."""
-    if len(model.blocks) > limits.NUMERICAL_BLOCKS.most:
-        raise StandAside(f"{len(model.blocks):,} blocks are too many to compare")
-    if _has_hidden_coupling(model, generator):
+    if (blocks := len(components.model.blocks)) > limits.NUMERICAL_BLOCKS.most:
+        raise StandAside(f"{blocks:,} blocks are too many to compare")
+    if any(map(_has_hidden_coupling, components.models, components.generators)):
         raise StandAside("a term is so weak that a change of basis would round it away")
 
 
@@ -168,7 +181,11 @@ def _has_hidden_coupling(model: Model, generator: Liouvillian) -> bool:
     return bool(weak < strong)
 
 
-def slow_parts(model: Model) -> Iterator[Model]:
+def slow_generators(components: Components) -> list[Liouvillian]:
+    return [Liouvillian.of(slow) for model in components.models for slow in _slow_terms(model)]
+
+
+def _slow_terms(model: Model) -> Iterator[Model]:
     """What is left of the generator below each wide gap in the sizes of its terms."""
     terms = {term: size for term, size in model.hamiltonian.sizes.items() if term}
     rates = [largest(jump.on(jump.sites)) ** 2 for jump in model.jumps]

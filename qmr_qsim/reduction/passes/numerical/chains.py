@@ -1,5 +1,6 @@
 """Lump the states of a classical Markov chain: the numerical pass where every block is 1 × 1."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -7,11 +8,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ....algebra.wedderburn import runs
-from ....arrays import Array, Matrix, Sparse, groups
-from ....dynamics.liouvillian import Liouvillian
+from ....arrays import ROUNDING, Array, Matrix, Sparse, csr, groups, largest
 from ....model.model import Model
 from ....model.states.parts import InitialState
 from ....text import counted
+from ...components import Components
+from ...parts import Parts
 from ...step import LEAK, Context, Needs, Pass, StandAside, Step
 from ...tidy import tidy_model
 
@@ -24,36 +26,41 @@ _FAINTEST = 1e-250
 
 
 def lumping(model: Model, context: Context) -> Step | None:
-    generator, (by,) = context.once(Liouvillian.of, model), context.sides
-    rates = generator.matrix
+    components, (by,) = context.once(Components, model), context.sides
+    matrices = [generator.matrix for generator in components.generators]
     if by == "observables":
-        weights, seen = np.ones(model.levels), rates.T
+        weights, seen = np.ones(model.levels), [rates.T for rates in matrices]
         seeds = [observable.sparse().diagonal().real for observable in model.observables.values()]
         seeds = [seed / (np.abs(seed).max() or 1) for seed in seeds]
     else:
         starts = [state.sparse().diagonal().real for state in model.states.values()]
-        weights = _time_average(rates, np.mean(starts, axis=0))
-        seen = sparse.diags_array(1 / weights) @ rates @ sparse.diags_array(weights)
+        weights = _time_average(components.typical.matrix, np.mean(starts, axis=0))
+        seen = [sparse.diags_array(1 / weights) @ m @ sparse.diags_array(weights) for m in matrices]
         seeds = [_logarithm(start / weights) for start in starts]
-    labels = _refined(sparse.coo_array(seen), runs(np.transpose(seeds), _EQUAL), context.rng)
+        if model.generator.is_driven:
+            # Each component must change the weights of a class alike. They fit only the sum.
+            seeds += [links.sum(axis=1) / (largest(links) or 1) for links in seen]
+    labels = runs(np.transpose(seeds), _EQUAL)
+    labels = _refined(list(map(sparse.coo_array, seen)), labels, context.rng)
     count = int(labels.max()) + 1
     if count == model.levels:
         return None
     add = sparse.csr_array((np.ones(model.levels), (labels, np.arange(model.levels))))
     spread = add.multiply(weights / (add @ weights)[labels]).T.tocsr()
-    lumped = add @ rates @ spread
-    residual = (
-        (add @ rates - lumped @ add) if by == "observables" else rates @ spread - spread @ lumped
-    )
-    leak = float(abs(residual).sum(axis=0).max())
-    if leak > LEAK * generator.norm:
-        raise StandAside("the lumped chain missed its check")
-
+    leak = 0.0
+    for generator, rates in zip(components.generators, matrices, strict=True):
+        lumped = add @ rates @ spread
+        residual = (
+            rates @ spread - spread @ lumped if by == "states" else add @ rates - lumped @ add
+        )
+        leak += (own := float(abs(residual).sum(axis=0).max()))
+        if own > LEAK * generator.norm:
+            raise StandAside("the lumped chain missed its check")
     reduced = tidy_model(
         model,
         [1] * count,
-        sparse.csr_array((count, count)),
-        [(sparse.triu(lumped, 1) + sparse.tril(lumped, -1)).sqrt()],
+        {},
+        _lumped_jumps(components, add, spread),
         {
             n: sparse.diags_array(o.sparse().diagonal() @ spread)
             for n, o in model.observables.items()
@@ -81,9 +88,27 @@ LUMPING = Pass(
     lumping,
     Needs.VALUES,
     applies=_is_classical,
-    keeps_parts=("observables",),
     exhaustive=True,
 )
+
+
+def _lumped_jumps(components: Components, add: Sparse, spread: Sparse) -> Iterator[Parts[Sparse]]:
+    """A rate between two classes is a quadratic form in the coefficients. Its roots are jumps."""
+    for coefficients, members in components.families.items():
+        jumps, parts = [[a.sparse() for a in jump] for jump in members], range(len(coefficients))
+        forms = [
+            [csr(add @ sum(a[j].multiply(a[k].conj()) for a in jumps) @ spread) for k in parts]
+            for j in parts
+        ]
+        rows, columns = sum(forms[k][k] for k in parts).nonzero()
+        places = rows[rows != columns], columns[rows != columns]
+        if len(places[0]):
+            table = np.array([[form[places] for form in row] for row in forms])
+            rates, vectors = np.linalg.eigh(table.transpose(2, 0, 1))
+            rates[rates < ROUNDING * rates[:, -1:]] = 0
+            for roots in (vectors * np.sqrt(rates)[:, None]).T:
+                matrices = (sparse.csr_array((root, places), forms[0][0].shape) for root in roots)
+                yield dict(zip(coefficients, matrices, strict=True))
 
 
 def _summed(add: Sparse, state: InitialState) -> InitialState:
@@ -109,15 +134,16 @@ def _time_average(rates: Sparse, start: Array) -> Array:
     return np.atleast_1d(average)
 
 
-def _refined(links: Sparse, labels: Array, rng: np.random.Generator) -> Array:
+def _refined(components: list[Sparse], labels: Array, rng: np.random.Generator) -> Array:
     """Split classes until the members of each have the same total link to every other class."""
-    for _ in range(int(_WORK / (links.nnz + len(labels) + 1000)) + 1):
-        count = labels.max() + 1
-        across = links.data * (labels[links.row] != labels[links.col])
-        totals = [
-            _logarithm(np.bincount(links.row, across * marks[labels[links.col]], len(labels)))
-            for marks in rng.uniform(1, 2, (2, count))
-        ]
+    for _ in range(int(_WORK / sum(links.nnz + len(labels) + 1000 for links in components)) + 1):
+        count, totals = labels.max() + 1, []
+        for links in components:
+            across = links.data * (labels[links.row] != labels[links.col])
+            totals += [
+                _logarithm(np.bincount(links.row, across * marks[labels[links.col]], len(labels)))
+                for marks in rng.uniform(1, 2, (2, count))
+            ]
         labels = runs(np.transpose([labels, *totals]), _EQUAL)
         if labels.max() + 1 in (count, len(labels)):
             return labels

@@ -84,13 +84,13 @@ def fills_every_block(side: Side) -> bool:
 
 
 def _most_steps(side: Side) -> int:
-    return max(1, int(STAGE_WORK / (4 * side.generator.cost)))
+    return max(1, int(STAGE_WORK / (4 * side.cost)))
 
 
 def stepped(side: Side, vector: Array) -> Array:
     """Any polynomial in L will do, so this Runge-Kutta step is as long as stability allows."""
-    term = vector
+    term, moved = vector, side.motion()
     for order in range(1, 5):
-        term = side.moved(term) * (1.5 / order)
+        term = moved(term) * (1.5 / order)
         vector = vector + term
     return vector

@@ -1,5 +1,6 @@
 """The model R L J on an algebra, in a basis that keeps its matrices sparse."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -9,22 +10,38 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ....algebra.eigenbasis import joint_eigenbasis
 from ....algebra.wedderburn import Algebra
-from ....arrays import Array, Matrix, Sparse, adjoint, frobenius, groups, largest
-from ....dynamics.liouvillian import Liouvillian
+from ....arrays import Array, Matrix, Sparse, adjoint, groups, largest
 from ....model.blocks import Pieces, diagonal_blocks, joined
 from ....model.model import Model
 from ....model.states.parts import InitialState
+from ...components import Components
+from ...parts import FIXED
 from ...step import Pass, Step
-from ...tidy import FAINT, fewest_rows, tidy_model
+from ...tidy import tidy_model
+from .slices import constant_jumps, driven_jumps
 
 _RESIDUE = 1e-13
 """Entries this small beside their matrix are what a change of basis leaves in place of zeros."""
 
 
-def restricted(model: Model, generator: Liouvillian, algebra: Algebra) -> tuple[Model, Algebra]:
+def restricted(components: Components, algebra: Algebra) -> tuple[Model, Algebra]:
     """The reduced model, and the algebra in that model's basis."""
-    hamiltonian = algebra.trace(generator.block_hamiltonians, weighted=True)
-    pieces = _jump_pieces(generator, algebra, hamiltonian)
+    model, coherent = components.model, components.hamiltonians
+    hamiltonians = {
+        f: algebra.trace(g.block_hamiltonians, weighted=True) for f, g in coherent.items()
+    }
+    stacks = {FIXED: constant_jumps(coherent[1].pieces, algebra, hamiltonians[1])}
+    for coefficients, members in components.families.items():
+        if coefficients != FIXED:
+            stacks[coefficients] = driven_jumps(members, algebra)
+    pieces: Pieces = defaultdict(list)
+    for pair, found in (item for family in stacks.values() for item in family.items()):
+        pieces[pair] += [part for stack in found for part in stack]
+    # Unequal weights keep the parts from cancelling where the basis is chosen.
+    hamiltonian = [
+        sum(block / np.sqrt(number) for number, block in enumerate(blocks, 1))
+        for blocks in zip(*hamiltonians.values(), strict=True)
+    ]
     observables, states = (
         {
             name: algebra.trace(diagonal_blocks(value.sparse(), model.blocks), weighted=weighted)
@@ -46,20 +63,27 @@ def restricted(model: Model, generator: Liouvillian, algebra: Algebra) -> tuple[
         pairs = zip(bases, blocks, strict=True)
         return joined(_without_residue(_hermitian(adjoint(u) @ x @ u), scale) for u, x in pairs)
 
+    def centred(blocks: Sequence[Array]) -> list[Array]:
+        return [h - np.trace(h) / len(h) * np.eye(len(h)) for h in blocks]
+
     starts = np.cumsum([0, *algebra.sizes])
-    jumps = []
-    for (target, source), found in pieces.items():
-        for piece in found:
-            part = adjoint(bases[target]) @ piece @ bases[source]
-            part = sparse.coo_array(_without_residue(_real_lead(part), largest(part)))
+
+    def placed(stack: Array, target: int, source: int) -> Iterator[Sparse]:
+        stack = adjoint(bases[target]) @ stack @ bases[source]
+        for part in map(sparse.coo_array, _without_residue(_real_lead(stack), np.abs(stack).max())):
             places = part.row + starts[target], part.col + starts[source]
-            jumps.append(sparse.coo_array((part.data, places), shape=(starts[-1],) * 2))
-    centred = [h - np.trace(h) / len(h) * np.eye(len(h)) for h in hamiltonian]
+            yield sparse.coo_array((part.data, places), shape=(starts[-1],) * 2)
+
     reduced = tidy_model(
         model,
         algebra.sizes,
-        rotated(centred, generator.norm / 4),
-        jumps,
+        {f: rotated(centred(blocks), coherent[f].norm / 4) for f, blocks in hamiltonians.items()},
+        [
+            dict(zip(coefficients, placed(stack, *pair), strict=True))
+            for coefficients, family in stacks.items()
+            for pair, found in family.items()
+            for stack in found
+        ],
         {n: rotated(o, largest(model.observables[n].sparse())) for n, o in observables.items()},
         {name: rotated(state, 0.01) for name, state in states.items()},
     )
@@ -85,39 +109,6 @@ def _traced(algebra: Algebra, state: InitialState) -> InitialState:
 def _lifted(algebra: Algebra, matrix: Matrix) -> Matrix:
     blocks = [sparse.csr_array(b).toarray() for b in diagonal_blocks(matrix, algebra.sizes)]
     return joined(algebra.lift(blocks, weighted=True))
-
-
-def _jump_pieces(generator: Liouvillian, algebra: Algebra, hamiltonian: list[Array]) -> Pieces:
-    """The slices ⟨a|L|b⟩ √τ_b over the copies. Their traces move into `hamiltonian`."""
-    rows: dict[tuple[int, int], list[Array]] = {}
-    for (target, source), found in generator.pieces.items():
-        if target not in algebra.frames or source not in algebra.frames:
-            continue
-        (left, targets), (right, sources) = algebra.frames[target], algebra.frames[source]
-        for piece in found:
-            floor = FAINT * frobenius(piece) / np.sqrt(max(piece.shape))
-            whole = adjoint(left) @ (piece @ right)
-            squares = np.add.reduceat(np.abs(whole) ** 2, [s.start for _, s in targets], 0)
-            squares = np.add.reduceat(squares, [s.start for _, s in sources], 1)
-            for i, j in zip(*np.nonzero(squares > floor**2), strict=True):
-                (to, out), (start, into) = targets[i], sources[j]
-                size = to.basis.shape[2]
-                slices = whole[out, into].reshape(*to.basis.shape[1:], *start.basis.shape[1:])
-                slices = slices.transpose(0, 2, 1, 3).reshape(-1, size, start.basis.shape[2])
-                if to.block == start.block:
-                    means = np.trace(slices, axis1=1, axis2=2) / size
-                    slices = slices - means[:, None, None] * np.eye(size)
-                    shift = 0.5j * start.weight * np.tensordot(means.conj(), slices, 1)
-                    hamiltonian[to.block] += shift + adjoint(shift)
-                kept = fewest_rows(slices.reshape(len(slices), -1), floor) * np.sqrt(start.weight)
-                rows.setdefault((to.block, start.block), []).extend(kept)
-    pieces: Pieces = {}
-    for (target, source), found in rows.items():
-        if found:
-            norms = np.linalg.norm(found, axis=1)
-            kept = fewest_rows(np.array(found), max(FAINT * norms.min(), 1e-12 * norms.max()))
-            pieces[target, source] = list(kept.reshape(len(kept), algebra.sizes[target], -1))
-    return pieces
 
 
 def _sparse_basis(

@@ -15,11 +15,12 @@ from ....algebra.irreducible import EIGH_CUBES, OutOfWork, WorkLimit
 from ....algebra.wedderburn import Algebra, Copies, runs
 from ....arrays import Array, Matrix, adjoint, dense, frobenius, groups
 from ....dynamics.liouvillian import Liouvillian, spectral_norm
-from ....model.blocks import cut, diagonal_blocks, joined
+from ....model.blocks import diagonal_blocks, joined
 from ....model.model import Model
 from ....text import counted
-from ...step import LEAK, SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
-from .certificate import check_change_of_basis, has_coherences, slow_parts
+from ...components import Components
+from ...step import LEAK, Context, Needs, Pass, StandAside, Step, Symmetry
+from .certificate import check_change_of_basis, has_coherences, slow_generators
 from .restriction import algebra_step, restricted
 
 _NEW = LEAK / 3
@@ -101,24 +102,21 @@ class _Span:
 
 
 def subspace(model: Model, context: Context) -> Step | None:
-    generator, rng = context.once(Liouvillian.of, model), context.rng
-    check_change_of_basis(model, generator)
+    components, rng = context.once(Components, model), context.rng
+    generator, constant = components.typical, components.generators[0]
+    check_change_of_basis(components)
     states = [diagonal_blocks(state.sparse(), model.blocks) for state in model.states.values()]
     starts = [_occupied(sum(blocks), rng) for blocks in zip(*states, strict=True)]
     span = _Span(starts, WorkLimit(np.inf if generator.is_filled else _WORK))
-    linked = {block for pair in generator.pieces for block in pair}
+    linked = {block for pair in constant.pieces for block in pair}
     for block, (size, rank) in enumerate(start.shape for start in starts):
         if block not in linked and 0 < rank < size and EIGH_CUBES * size**3 < span.limit.left:
-            hamiltonian = generator.block_hamiltonians[block]
-            span.close_by_spectrum(block, hamiltonian / (generator.norm or 1))
+            hamiltonian = constant.block_hamiltonians[block]
+            span.close_by_spectrum(block, hamiltonian / (constant.norm or 1))
     try:
         # Two combinations of the jumps mostly reach all that they do, with far fewer vectors.
-        span.close(_moves(generator, [], rng))
-        moves = _moves(generator, [*map(Liouvillian.of, slow_parts(model))], None)
-        for move in context.parts.moves(model):
-            for (target, source), piece in cut(move.sparse(), model.blocks).items():
-                moves[source].append((target, piece / frobenius(piece)))
-        span.close(moves)
+        span.close(_moves(components.generators, [], rng))
+        span.close(_moves(components.generators, slow_generators(components), None))
     except OutOfWork:
         raise StandAside(f"the states span at least {span.dimension:,} dimensions") from None
     if span.dimension == model.levels or not span.is_sharp:
@@ -127,8 +125,9 @@ def subspace(model: Model, context: Context) -> Step | None:
         return None
     kept = sorted(((k, b) for k, b in enumerate(span.bases) if b.size), key=lambda p: -len(p[1].T))
     copies = [Copies(new, old, basis[:, None], 1.0) for new, (old, basis) in enumerate(kept)]
-    reduced, algebra = restricted(model, generator, Algebra(model.blocks, copies))
-    if not (leak := _leak(generator, algebra, reduced, rng)) <= LEAK * generator.norm:
+    reduced, algebra = restricted(components, Algebra(model.blocks, copies))
+    inner = components.typical_of(reduced)
+    if not (leak := _leak(generator, algebra, inner, rng)) <= LEAK * generator.norm:
         return None
     found = f"the states stay in a subspace of {counted(span.dimension, 'level')}"
     return algebra_step(SUBSPACE, "states", found, algebra, reduced, leak)
@@ -141,7 +140,6 @@ SUBSPACE = Pass(
     ("states",),
     has_coherences,
     Symmetry.SUBSPACE,
-    keeps_parts=SIDES,
     cuts_blocks=True,
     changes_basis=True,
 )
@@ -159,14 +157,14 @@ def _occupied(state: Matrix, rng: np.random.Generator) -> Array:
 
 
 def _moves(
-    generator: Liouvillian, slow: list[Liouvillian], mixing: np.random.Generator | None
+    generators: list[Liouvillian], slow: list[Liouvillian], mixing: np.random.Generator | None
 ) -> _Moves:
-    """The drift, that of each slow part on its own, and the jumps or two mixtures of them."""
+    """The drifts, those of slow terms on their own, and the jumps or two mixtures of them."""
     moves: _Moves = defaultdict(list)
-    for part in (generator, *slow):
+    for part in (*generators, *slow):
         for block, drift in enumerate(part.block_drifts):
             moves[block].append((block, drift / (part.norm or 1)))
-    for (target, source), pieces in generator.pieces.items():
+    for (target, source), pieces in (item for g in generators for item in g.pieces.items()):
         units = [piece / frobenius(piece) for piece in pieces]
         if mixing and len(units) > 2:
             phases = np.exp(2j * np.pi * mixing.random((2, len(units))))
@@ -186,10 +184,10 @@ def _holds(basis: Array, state: Matrix, rng: np.random.Generator) -> bool:
 
 
 def _leak(
-    generator: Liouvillian, algebra: Algebra, reduced: Model, rng: np.random.Generator
+    generator: Liouvillian, algebra: Algebra, inner: Liouvillian, rng: np.random.Generator
 ) -> float:
     """‖L(V x V†) − V L̃(x) V†‖ for a random x of norm 1, from its action on vectors."""
-    inner, starts = Liouvillian.of(reduced), generator.entries.starts
+    starts = generator.entries.starts
     frames = []
     for copies in algebra.copies:
         part = sparse.coo_array(copies.basis[:, 0])

@@ -1,7 +1,7 @@
 """The Pauli pass: keep the group of strings that the observables reach, as bits and qubits."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
@@ -10,18 +10,22 @@ from .... import limits
 from ....algebra.paulis import Frame, Group, Pauli, bits, multiply
 from ....arrays import Matrix
 from ....errors import LimitError
+from ....model.drives.coefficient import Scalar
 from ....model.model import Model, derived
 from ....model.operators.strings import String, Strings
 from ....model.operators.symbolic import collect
 from ....model.operators.symbolic import matrix as operator_of
 from ....model.operators.terms import Terms, bind
 from ....text import counted
-from ...expansion import Expansion, fewest_jumps, is_expandable
-from ...step import SIDES, Context, Needs, Pass, StandAside, Step, Symmetry
+from ...expansion import Expansion, fewest_jumps, is_expandable, unmarked
+from ...parts import generator_of
+from ...step import Context, Needs, Pass, StandAside, Step, Symmetry
 from .states import framed_state
 
 _LISTED_BITS = 12
 """Up to this many classical bits become blocks. More stay qubits that are never coherent."""
+_Marked = tuple[String, Pauli]
+"""The mark of a coefficient, and a string."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +43,13 @@ class Reach:
     @classmethod
     def of(cls, model: Model) -> "Reach":
         whole = Expansion.of(model)
-        whole = Expansion(whole.hamiltonian, list(fewest_jumps(whole.jumps, unmix=True)))
+        whole = replace(whole, jumps=fewest_jumps(whole.jumps, unmix=True))
         terms = [{string: value} for string, value in whole.hamiltonian.items()]
         members = [*terms, *whole.jumps]
         qubits_only = set(model.dims) == {2}
 
         def pauli(string: String) -> Pauli:
+            _, string = unmarked(string)
             return Pauli.of(string if qubits_only else (p for p in string if model.dims[p[0]] == 2))
 
         def brought(k: int) -> Iterator[Pauli]:
@@ -54,7 +59,7 @@ class Reach:
         waiting: dict[int, dict[int, list[String]]] = defaultdict(dict)
         for k, term in enumerate(members):
             for string in term:
-                for site, _ in string:
+                for site, _ in unmarked(string)[1]:
                     waiting[site].setdefault(k, []).append(string)
         group = Group()
         seen = {k for site, found in waiting.items() if model.dims[site] != 2 for k in found}
@@ -75,7 +80,12 @@ class Reach:
                             news.append(brought(k))
         hamiltonian = {s: v for k, term in enumerate(terms) if k in seen for s, v in term.items()}
         jumps = [jump for k, jump in enumerate(whole.jumps, len(terms)) if k in seen]
-        return cls(model, group, Expansion(hamiltonian, jumps), len(members) - len(seen))
+        return cls(
+            model,
+            group,
+            Expansion(hamiltonian, jumps, whole.coefficients),
+            len(members) - len(seen),
+        )
 
     @cached_property
     def frame(self) -> Frame | None:
@@ -103,18 +113,23 @@ def pauli_frame(model: Model, context: Context, *, local: bool = False) -> Step 
         return None
     dims = (2,) * count
 
-    def image(strings: Strings, shift: Pauli = Pauli()) -> Iterator[tuple[Pauli, complex]]:  # noqa: B008
+    def image(strings: Strings, shift: Pauli = Pauli()) -> Iterator[tuple[_Marked, complex]]:  # noqa: B008
         """Strings in the new frame. A jump's lie in the group once `shift` is divided out."""
-        for string, value in strings.items():
+        for marked, value in strings.items():
+            mark, string = unmarked(marked)
             phase, member = multiply([Pauli.of(string), shift])
             sign, new = frame.forward(member)
             shift_phase, new = multiply([new, frame.action(shift)])
-            yield new, value * phase * sign * shift_phase
+            yield (mark, new), value * phase * sign * shift_phase
 
-    def terms(pairs: Iterable[tuple[Pauli, complex]]) -> Terms:
-        return Terms.of_strings(collect((pauli.string, value) for pauli, value in pairs), dims)
+    def terms(entries: Mapping[_Marked, complex]) -> Terms:
+        return Terms.of_strings({pauli.string: v for (_, pauli), v in entries.items()}, dims)
 
-    jumps = [collect(image(jump, Pauli.of(next(iter(jump))))) for jump in reach.seen.jumps]
+    def parts(entries: Mapping[_Marked, complex]) -> dict[Scalar, Terms]:
+        return {f: terms(part) for f, part in reach.seen.parts(entries).items()}
+
+    hamiltonian = parts(collect(image(reach.seen.hamiltonian)))
+    jumps = [collect(image(j, Pauli.of(unmarked(next(iter(j)))[1]))) for j in reach.seen.jumps]
     listed_bits = min(frame.bits, _LISTED_BITS)
     copies = 2 ** (len(model.dims) - count)
     try:
@@ -125,9 +140,10 @@ def pauli_frame(model: Model, context: Context, *, local: bool = False) -> Step 
         model,
         dims=dims,
         blocks=[2 ** (count - listed_bits)] * 2**listed_bits if count <= 60 else None,
-        hamiltonian=terms(image(reach.seen.hamiltonian)),
-        jumps=tuple(terms(jump.items()) for jump in fewest_jumps(jumps)),
-        observables={name: terms(image(o.strings)) for name, o in model.observables.items()},
+        generator=generator_of(hamiltonian, map(parts, fewest_jumps(jumps)), dims),
+        observables={
+            name: terms(collect(image(o.strings))) for name, o in model.observables.items()
+        },
         states=states,
     )
     found = (
@@ -150,7 +166,6 @@ PAULI_GROUP = Pass(
     ("observables",),
     _is_on_qubits,
     Symmetry.PAULI,
-    keeps_parts=SIDES,
     keeps_terms=True,
 )
 LOCAL_PAULI_GROUP = replace(PAULI_GROUP, apply=partial(pauli_frame, local=True))

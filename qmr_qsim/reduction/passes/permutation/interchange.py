@@ -14,7 +14,7 @@ from ....model.model import Model
 from ....model.operators.strings import Strings
 from ....model.operators.symbolic import collect
 from ....model.states.parts import Dicke, Gibbs
-from ...expansion import Expansion, rate_entries
+from ...expansion import MARK, Expansion, rate_entries, unmarked
 from ...factors import factors
 
 Marks: TypeAlias = tuple[tuple[int, Any], ...]
@@ -71,7 +71,9 @@ class Swaps:
 
     def _candidates(self, site: int, free: dict[int, None]) -> Iterable[int]:
         """Interchangeable sites share their neighbours, which in a lattice leaves few to try."""
-        others = (s for _, marks, _ in self.touching[site] for s, _ in marks if s != site)
+        others = (
+            s for _, marks, _ in self.touching[site] for s, _ in marks if s not in (site, MARK)
+        )
         other = next(others, None)
         if other is None or len(self.touching[other]) > len(free):
             return free
@@ -87,7 +89,7 @@ class Swaps:
         if not (changes := {j: found for j, found in changes.items() if found}):
             return ""
         j = min(changes, key=lambda site: len(changes[site]))
-        owner, marks, _ = changes[j][0]
+        owner, marks = changes[j][0][0], unmarked(changes[j][0][1])[1]
         plain = all(mark in (1, 2, 3) for _, mark in marks)
         term = " ".join(f"{' XYZ'[m]}({s})" if plain else f"site {s}" for s, m in marks[:6])
         return f"swapping sites {i} and {j} changes {self.facts[owner][0]}, at {term}"
@@ -105,7 +107,7 @@ def interchangeable(
     while True:
         home = {site: k for k, sites in enumerate(sets) for site in sites}
         across = {
-            m: v for m, v in exchange.items() if home.get(m[0][0], -1) != home.get(m[1][0], -2)
+            m: v for m, v in exchange.items() if home.get(m[-2][0], -1) != home.get(m[-1][0], -2)
         }
         if (finer := Swaps([("the Hamiltonian", across)]).refine(sets)) == sets:
             return sets
@@ -121,10 +123,12 @@ def merging_leak(expansion: Expansion) -> float:
 
 def _without_exchange(hamiltonian: Strings) -> tuple[Strings, Strings]:
     """Take J σ·σ out of each pair of qubits, where J is the coefficient of ZZ."""
-    exchange: Strings = {s: v for s, v in hamiltonian.items() if [m for _, m in s] == [3, 3]}
+    exchange: Strings = {
+        s: v for s, v in hamiltonian.items() if [m for _, m in unmarked(s)[1]] == [3, 3]
+    }
     removed = [
-        (((i, label), (j, label)), -value)
-        for ((i, _), (j, _)), value in exchange.items()
+        ((*mark, (i, label), (j, label)), -value)
+        for (*mark, (i, _), (j, _)), value in exchange.items()
         for label in (1, 2, 3)
     ]
     return collect([*hamiltonian.items(), *removed]), exchange

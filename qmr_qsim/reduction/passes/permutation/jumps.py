@@ -1,7 +1,7 @@
 """A dissipator that permutations leave alone, as collective jumps and jumps between spins."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ....algebra.spins import arrangements
 from ....arrays import Sparse, cancelling_sum
 from ....model.operators.strings import String, Strings
 from ...expansion import Expansion, Key, fewest_jumps
+from ...parts import Parts
 from ...tidy import FAINT, fewest_rows
 from .interchange import EQUAL
 from .layout import Layout, Sets, Shape
@@ -60,13 +61,18 @@ def local_jumps(expansion: Expansion, sets: Sets) -> dict[int, list[LocalJump]]:
 
 def spin_jumps(
     expansion: Expansion, local: dict[int, list[LocalJump]], layout: Layout
-) -> Iterator[Sparse]:
-    yield from map(layout.operator, _few([*map(layout.sets.averaged, expansion.jumps)]))
+) -> Iterator[Parts[Sparse]]:
+    for collective in _few([*map(layout.sets.averaged, expansion.jumps)]):
+        yield {f: layout.operator(part) for f, part in expansion.parts(collective).items()}
     for k, jumps in local.items():
         for vector in layout.spins[k].local_jumps():
-            for jump in jumps:
-                parts = [layout.joined({rest: v}, {k: vector[a]}) for (rest, a), v in jump.items()]
-                yield cancelling_sum(parts, layout.levels)
+            for parts in map(expansion.parts, jumps):
+                yield {f: _on_spins(part, k, vector, layout) for f, part in parts.items()}
+
+
+def _on_spins(jump: LocalJump, k: int, vector: Sequence[Sparse], layout: Layout) -> Sparse:
+    terms = [layout.joined({rest: v}, {k: vector[a]}) for (rest, a), v in jump.items()]
+    return cancelling_sum(terms, layout.levels)
 
 
 def _few(jumps: list[dict[Key, complex]]) -> list[dict[Key, complex]]:

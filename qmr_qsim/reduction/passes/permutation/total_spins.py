@@ -62,7 +62,6 @@ PERMUTATION = Pass(
     SIDES,
     is_expandable,
     Symmetry.PERMUTATION,
-    keeps_parts=SIDES,
 )
 PERMUTATION_OF_SEEN_TERMS = replace(
     PERMUTATION,
@@ -78,7 +77,6 @@ def _best_step(model: Model, expansion: Expansion, context: Context) -> Step:
     if len(qubits) < 2:
         raise StandAside("it needs at least two qubits")
     jumps = dissipator_facts(expansion)
-    jumps += [("a part of the generator", part.strings) for part in context.parts.operators(model)]
     facts = {"observables": observable_facts(model)} if "observables" in sides else {}
     if "states" in sides:
         with suppress(LimitError):
@@ -168,11 +166,12 @@ def _step(model: Model, expansion: Expansion, sets: Sets, by: str, sides: Sequen
     def operator(strings: Strings) -> Sparse:
         return ordered(layout.operator(sets.averaged(strings)))
 
+    hamiltonian = expansion.parts(sets.averaged(expansion.hamiltonian))
     reduced = tidy_model(
         model,
         sizes,
-        operator(expansion.hamiltonian),
-        list(map(ordered, spin_jumps(expansion, local, layout))),
+        {f: ordered(layout.operator(part)) for f, part in hamiltonian.items()},
+        [{f: ordered(m) for f, m in jump.items()} for jump in spin_jumps(expansion, local, layout)],
         {name: operator(observable.strings) for name, observable in model.observables.items()},
         {n: ordered(sum(p * j.on(spaces).matrix for p, j in b)) for n, b in branches.items()},
     )

@@ -1,9 +1,9 @@
 """The support pass: the basis states that sparse states can reach, found with no full matrix."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cache, partial
-from itertools import product
+from itertools import accumulate, pairwise, product
 from math import prod
 
 import numpy as np
@@ -18,8 +18,8 @@ from ....model.states.parts import InitialState
 from ....text import counted
 from ...expansion import is_expandable
 from ...factors import factors, kron, listed
+from ...parts import Parts, parts_of
 from ...step import (
-    SIDES,
     SMALL_LEVELS,
     Context,
     Needs,
@@ -40,7 +40,8 @@ def excitations(model: Model, context: Context) -> Step | None:
     has_matrices = SMALL_LEVELS < model.levels <= limits.REDUCTION_LEVELS.most
     most = model.levels // 8 if has_matrices else limits.SUPPORT_LEVELS.most
     background = _background(model)
-    index, entries = _reached(model, context.parts.moves(model), background, most)
+    terms = [parts_of(term) for term in (model.generator.hamiltonian, *model.generator.jumps)]
+    index, entries = _reached(model, terms, background, most)
     if len(kets := list(index)) == model.levels:
         return None
     seen = KetOperators(list(model.observables.values()), background)
@@ -51,7 +52,8 @@ def excitations(model: Model, context: Context) -> Step | None:
         if image in index
     ]
     restrict = partial(_restricted, index, background)
-    hamiltonian, *jumps = _matrices(entries, 1 + len(model.jumps), len(kets))
+    matrices = iter(_matrices(entries, sum(map(len, terms)), len(kets)))
+    hamiltonian, *jumps = ({f: next(matrices) for f in parts} for parts in terms)
     observables = _matrices(readings, len(model.observables), len(kets))
     reduced = tidy_model(
         model,
@@ -77,7 +79,6 @@ EXCITATIONS = Pass(
     ("states",),
     _is_large,
     Symmetry.SUBSPACE,
-    keeps_parts=SIDES,
 )
 
 
@@ -101,9 +102,9 @@ def _injected(
 
 
 def _reached(
-    model: Model, moves: list[Terms], background: list[int], most: int
+    model: Model, terms: Sequence[Parts[Terms]], background: list[int], most: int
 ) -> tuple[dict[Ket, int], list[_Entry]]:
-    """The place of each basis state, and the entries of the Hamiltonian and the jumps."""
+    """The place of each basis state, and the entries of the parts of the Hamiltonian and jumps."""
     index: dict[Ket, int] = {}
     kets: list[Ket] = []
     entries: list[_Entry] = []
@@ -120,26 +121,51 @@ def _reached(
         for labels, _ in _listed_branches(state, background):
             for ket in labels:
                 place(ket)
-    acting = partial(KetOperators, background=background, centred=True)
-    hamiltonian, jumps = acting([model.hamiltonian]), acting(model.jumps)
-    # A centred jump is Hermitian, so it is its own adjoint, with the same offset.
-    backward = [acting([j if j.is_hermitian() else bind(dag(j), model.dims)]) for j in model.jumps]
-    returns = cache(lambda jump, ket: backward[jump].apply(ket))
-    parts, moved = KetOperators(moves, background), 0
+    count, moved = len(terms[0]), 0
+    hamiltonian = KetOperators(list(terms[0].values()), background, centred=range(count))
+    jumps = _Jumps(terms[1:], background)
     for column, ket in enumerate(kets):  # which grows as it is read
         # The Hamiltonian runs ahead, as it is the cheapest way to find that there are too many.
         while moved < len(kets):
             found = hamiltonian.apply(kets[moved]).items()
-            entries += [(0, place(image), moved, value) for (_, image), value in found]
-            for _, image in parts.apply(kets[moved]):
-                place(image)
+            entries += [(part, place(image), moved, value) for (part, image), value in found]
             moved += 1
-        images = jumps.apply(ket).items()
-        entries += [(1 + jump, place(image), column, value) for (jump, image), value in images]
-        decay = ((end, a * b) for key, a in images for (_, end), b in returns(*key).items())
-        for end in collect(decay):
+        images = jumps.forward.apply(ket)
+        entries += [(count + part, place(end), column, v) for (part, end), v in images.items()]
+        for end in jumps.decayed(images):
             place(end)
     return index, entries
+
+
+class _Jumps:
+    """The parts of all jumps, numbered in order."""
+
+    def __init__(self, jumps: Sequence[Parts[Terms]], background: list[int]) -> None:
+        parts = [part for jump in jumps for part in jump.values()]
+        numbers: dict[Hashable, int] = {}
+        self._coefficients = [numbers.setdefault(f, len(numbers)) for jump in jumps for f in jump]
+        bounds = pairwise(accumulate(map(len, jumps), initial=0))
+        self._same_jump = [range(a, b) for a, b in bounds for _ in range(a, b)]
+        # An offset in one of several parts would act on the others.
+        alone = {k for k, members in enumerate(self._same_jump) if len(members) == 1}
+        self.forward = KetOperators(parts, background, centred=alone)
+        # A centred jump is Hermitian, so it is its own adjoint, with the same offset.
+        adjoints = (part if part.is_hermitian() else bind(dag(part), part.dims) for part in parts)
+        backward = [
+            KetOperators([adjoint], background, centred={0} if k in alone else ())
+            for k, adjoint in enumerate(adjoints)
+        ]
+        self._returns = cache(lambda part, ket: backward[part].apply(ket))
+
+    def decayed(self, images: dict[tuple[int, Ket], complex]) -> list[Ket]:
+        """Where ΣL†L leads from the ket with these images, for some values of the coefficients."""
+        ends = (
+            ((self._coefficients[other], self._coefficients[part], end), a * b)
+            for (part, image), a in images.items()
+            for other in self._same_jump[part]
+            for (_, end), b in self._returns(other, image).items()
+        )
+        return [end for _, _, end in collect(ends)]
 
 
 def _background(model: Model) -> list[int]:

@@ -5,7 +5,7 @@ work for each grows with its excitations rather than with the number of sites.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import cache
 from math import prod
 from typing import TypeAlias
@@ -53,18 +53,18 @@ class _Product:
 class KetOperators:
     """Several operators, applied together to one basis state.
 
-    With `centred`, the Hermitian ones lose a multiple of the identity, which changes no dynamics.
-    Then a term such as Z acts only where there is an excitation.
+    Hermitian ones whose number is in `centred` lose a multiple of the identity, which changes no
+    dynamics. Then a term such as Z acts only where there is an excitation.
     """
 
     def __init__(
-        self, operators: Sequence[Terms], background: list[int], *, centred: bool = False
+        self, operators: Sequence[Terms], background: list[int], *, centred: Container[int] = ()
     ) -> None:
         self.background = background
         self.always: list[tuple[int, _Product]] = []
         self.near: dict[int, list[tuple[int, _Product]]] = defaultdict(list)
         for owner, operator in enumerate(operators):
-            movable = centred and operator.is_hermitian()
+            movable = owner in centred and operator.is_hermitian()
             for term in _products(operator):
                 rest = tuple(background[site] for site in term.sites)
                 column = term.column(rest)
