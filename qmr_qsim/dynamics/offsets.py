@@ -74,7 +74,7 @@ def _shifted(
         parts.append((_shift(offset, rest), weight.real))
         if j != k:  # a Hamiltonian's coefficients are real, so a complex one takes two parts
             parts.append((_shift(-1j * offset, rest), weight.imag))
-    kept = [parts[0], *(part for part in parts[1:] if part[0].products and part[1])]
+    kept = [parts[0], *(part for part in parts[1:] if part[0].products)]
     return Combination(*zip(*kept, strict=True))
 
 

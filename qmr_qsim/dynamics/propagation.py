@@ -1,4 +1,4 @@
-"""Solve dx/dt = A x at increasing times, by the cheapest of three methods."""
+"""Solve dx/dt = A x at increasing times, by the cheapest of four methods."""
 
 from collections.abc import Callable, Iterator
 from math import ceil, log2
@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from .. import limits
 from ..arrays import Array, Sparse
 from ..errors import AccuracyError
+from .faber import Ellipse, faber
 
 TOLERANCE = 1e-11
 """The error aimed at over a whole trajectory, relative to the initial vector."""
@@ -18,6 +19,10 @@ _DENSE_SPEED = 25
 """How many multiplications a dense product does in the time of a sparse product's one."""
 _STIFF = 2e4
 """From this ‖A‖t on, implicit steps are tried before explicit ones."""
+_LONG = 150
+"""From this ‖A‖t on, a Faber series is worth the work of finding where the spectrum lies."""
+_HOPE = 5
+"""Implicit steps may fail, so they are not tried where explicit ones cost this many times less."""
 _IMPLICIT_STEPS = 5000
 _IMPLICIT_COST = 100
 """About how many sparse products one implicit step costs, with its share of factorisations."""
@@ -35,11 +40,19 @@ def propagate(
     distinct = len(np.unique(_steps(times)))
     dense_work = size**3 * (log2(2 + length) + 8) * distinct / _DENSE_SPEED
     step_work = matrix.nnz + 5000
-    stepping_work = _explicit_work(length, step_work, size)
-    if implicit := implicit and length > _STIFF:
-        stepping_work = min(stepping_work, _IMPLICIT_STEPS * _IMPLICIT_COST * step_work)
-    if limits.LINEAR_DIMENSION.allows(size) and dense_work < count * stepping_work:
+    stepping_work, ellipse = _explicit_work(length, step_work, size), None
+    is_small = limits.LINEAR_DIMENSION.allows(size)
+    if length > _LONG and not (is_small and dense_work < count * step_work * _LONG):
+        ellipse = _ellipse(matrix, times[-1])
+        stepping_work = ellipse.terms(times[-1]) * (matrix.nnz + 4 * size + 5000 / count)
+    implicit_work = _IMPLICIT_STEPS * _IMPLICIT_COST * step_work
+    if implicit := implicit and length > _STIFF and stepping_work > implicit_work / _HOPE:
+        stepping_work = min(stepping_work, implicit_work)
+    if is_small and dense_work < count * stepping_work:
         return _dense(matrix.toarray(), starts, times)
+    if ellipse and not implicit:
+        limits.SOLVER_WORK.check(count * stepping_work, _ADVICE)
+        return faber(matrix, starts, times, ellipse)
 
     def solve(start: Array) -> Iterator[Array]:
         if not implicit:
@@ -54,6 +67,14 @@ def propagate(
             yield from (x[:, 0] for x in propagate(matrix, start[:, None], rest, implicit=False))
 
     return map(np.column_stack, zip(*map(solve, starts.T), strict=True))
+
+
+def _ellipse(matrix: Sparse, time: float) -> Ellipse:
+    """The outer eigenvalues show early in Arnoldi's method."""
+    start = np.random.default_rng(0).normal(size=matrix.shape[0])
+    floor = 1e-10 * np.abs(matrix.data).max()
+    _, projected, _ = _arnoldi(matrix.__matmul__, start / np.linalg.norm(start), floor)
+    return Ellipse.around(np.append(np.linalg.eigvals(projected), matrix.diagonal()), time)
 
 
 def krylov(

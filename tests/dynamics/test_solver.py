@@ -7,6 +7,7 @@ from scipy.linalg import expm
 import qmr_qsim as qq
 from qmr_qsim.dynamics import propagation, solver
 from qmr_qsim.dynamics.entries import Entries
+from qmr_qsim.dynamics.faber import Ellipse, faber
 from qmr_qsim.dynamics.liouvillian import Liouvillian
 from tests.oracles import (
     TIMES,
@@ -158,3 +159,15 @@ def test_graph_helpers():
     graph = sparse.csr_array(([1, 1], ([0, 2], [2, 3])), shape=(4, 4))
     assert solver.reachable(graph, np.arange(4) == 2).tolist() == [False, False, True, True]
     assert [group.tolist() for group in solver.groups(np.array([2, 0, 2]))] == [[1], [0, 2]]
+
+
+@pytest.mark.parametrize("decay", [1e-4, 0.3, 40])
+@pytest.mark.parametrize("share", [1, 0.4])
+def test_the_faber_series_is_right_even_on_too_small_an_ellipse(decay, share):
+    rng = np.random.default_rng(3)
+    jumps = [np.sqrt(decay) * gaussian(rng, 5, 5) / 5, np.sqrt(decay) * np.eye(5, k=1)]
+    matrix = Liouvillian.of(qq.Model(9 * hermitian(rng, 5), jumps)).matrix
+    starts, times = rng.normal(size=(25, 2)), np.array([0, 0, *np.linspace(0.01, 2, 40), 70])
+    ellipse = Ellipse.around(share * np.linalg.eigvals(matrix.toarray()), times[-1])
+    right = [expm(time * matrix.toarray()) @ starts for time in times]
+    np.testing.assert_allclose(list(faber(matrix, starts, times, ellipse)), right, atol=1e-10)

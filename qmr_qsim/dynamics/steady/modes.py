@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from ... import limits
-from ...arrays import Array, Sparse, largest
+from ...arrays import Array, Sparse, adjoint, largest
 from ...errors import AccuracyError, LimitError
 from ...model.model import Model
 from ..liouvillian import Liouvillian
@@ -23,6 +23,9 @@ _DENSE_NULL, _DENSE_SPECTRUM = 300, 1000
 """Sizes up to which dense factorisations are the faster."""
 _SHIFT = 1e-12
 """Makes the generator invertible, and lies a hundred times below any rate that is accepted."""
+_FAR = 1e-7
+"""Beside modes that decay this fast, two sweeps of inverse iteration find every steady state."""
+_CANCELLED = 4e-16
 _MOST_MODES = 256
 """More steady states than this are left to the dense method."""
 _BAND_WORK = 3e12
@@ -82,10 +85,13 @@ def random_combination(columns: Array, rng: np.random.Generator) -> Array:
     return np.asarray(columns @ rng.normal(size=columns.shape[1]))
 
 
-def null_spaces(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array]:
-    """Orthonormal columns for the conserved quantities, and for the steady states."""
+def null_spaces(matrix: Sparse, swap: Sparse, resolution: Resolution) -> tuple[Array, Array]:
+    """Orthonormal columns for the conserved quantities, and for the steady states.
+
+    `swap` takes each coordinate to the one across the diagonal, where both are among these.
+    """
     size = matrix.shape[0]
-    if size > _DENSE_NULL and (found := _by_inverse_iteration(matrix, resolution)):
+    if size > _DENSE_NULL and (found := _by_inverse_iteration(matrix, swap, resolution)):
         return found
     limits.LINEAR_DIMENSION.check(size, f"There are over {_MOST_MODES} steady states. {TOO_LARGE}")
     left, values, right = np.linalg.svd(matrix.toarray())
@@ -93,8 +99,17 @@ def null_spaces(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array]:
     return left[:, null], right[null].T
 
 
-def _by_inverse_iteration(matrix: Sparse, resolution: Resolution) -> tuple[Array, Array] | None:
+def _by_inverse_iteration(
+    matrix: Sparse, swap: Sparse, resolution: Resolution
+) -> tuple[Array, Array] | None:
     size, rng = matrix.shape[0], np.random.default_rng(0)
+    # In the complex entries of the density matrix the factors are far sparser, since frequencies
+    # then stand on the diagonal, and no entry is coupled to its mirror image.
+    paired = sparse.diags_array(swap.sum(axis=1))
+    to_entries = sparse.eye_array(size) + (1j - 1) / 2 * (paired - swap)
+    entries = sparse.csc_array(to_entries @ matrix @ adjoint(to_entries))
+    sizes = abs(to_entries) @ abs(matrix) @ abs(to_entries)
+    entries = sparse.csc_array(entries.multiply(abs(entries) > _CANCELLED * sizes))
     # The ordering adds the matrix to its transpose, in which signed entries would cancel.
     places = np.argsort(reverse_cuthill_mckee(abs(matrix)))
     rows, columns = matrix.nonzero()
@@ -103,20 +118,24 @@ def _by_inverse_iteration(matrix: Sparse, resolution: Resolution) -> tuple[Array
             f"{size:,} entries of the density matrix are coupled too widely to solve for the "
             "steady state. Simulate it to a long time, or reduce it if that is not yet done."
         )
-    shifted = sparse.csc_array(matrix - _SHIFT * sparse.eye_array(size))
-    factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+    factors = splu(
+        sparse.csc_array(entries - _SHIFT * sparse.eye_array(size)), diag_pivot_thresh=0.1
+    )
 
     def null_space(width: int, side: str) -> Array:
         block = rng.normal(size=(size, width))
-        for _ in range(6):
-            block = np.linalg.qr(factors.solve(block, trans=side))[0]
-        image = (matrix.T if side == "T" else matrix) @ block
-        _, values, turn = np.linalg.svd(image, full_matrices=False)
+        for sweep in range(6):
+            solved = adjoint(to_entries) @ factors.solve(to_entries @ block, trans=side)
+            block = np.linalg.qr(solved.real)[0]
+            image = (matrix.T if side == "H" else matrix) @ block
+            _, values, turn = np.linalg.svd(image, full_matrices=False)
+            if sweep and ((values < _ZERO / 100) | (values > _FAR)).all():
+                break
         return np.asarray(block @ turn[~resolution.nonzero(values)].T)
 
     for width in (4, 32, _MOST_MODES):
         if (right := null_space(width, "N")).shape[1] < width:
-            if (left := null_space(width, "T")).shape != right.shape:
+            if (left := null_space(width, "H")).shape != right.shape:
                 raise AccuracyError("the steady states could not be told from the slowest decay.")
             return left, right
     return None

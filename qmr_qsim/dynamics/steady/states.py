@@ -162,8 +162,10 @@ def _dissipated(
     (others,) = np.nonzero(~alone)
     parts = [others[group] for group in groups(labels[others])]
 
+    swap = sparse.eye_array(len(alone), format="csr")[generator.entries.transposed]
+
     def solve(part: Array) -> None:
-        left, right = null_spaces(matrix[part][:, part], resolution)
+        left, right = null_spaces(matrix[part][:, part], swap[part][:, part], resolution)
         vectors[:, part] = starts[:, part] @ left @ np.linalg.solve(right.T @ left, right.T)
         counts.append(right.shape[1])
         if right.shape[1] > count_classes(classes[part]):
