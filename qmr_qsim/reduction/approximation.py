@@ -41,6 +41,8 @@ _BETWEEN_SAMPLES = 1.1
 """The error between the sampled times is taken to be at most this many times the largest seen."""
 _DENSE = 48
 """A numerical basis for a larger block takes long to find, and makes its circuits dearer."""
+_FITTED = 4
+"""A fitted basis is seldom symmetric, so it is searched further only if that takes no time."""
 _FURTHER = 4
 """After the first step that is good enough, no more than so many finer ones are tried."""
 
@@ -125,15 +127,14 @@ class _Search:
             if chain.error <= allowances[0]:
                 allowances = [a for a in allowances if a < chain.error]
                 last = min(last, fineness + (_FURTHER if is_small(step.model) else 1))
+                most = _FITTED if candidate.needs is Needs.VALUES else _DENSE
+                if 1 < max(chain.reduction.blocks) <= most:
+                    chain = replace(chain, reduction=self._reduced(base, steps, step, most))
                 yield chain
 
     def _measured(self, base: _Chain, before: tuple[Step, ...], step: Step) -> _Chain:
         """The chain with this step, whose error is the smaller of its bound and a measurement."""
-        try:
-            after = reduce_exactly(step.model, self.by, self.seed, numerical_levels=_DENSE).steps
-        except LimitError:
-            after = ()
-        reduction = Reduction(base.reduction.full, (*before, step, *after))
+        reduction = self._reduced(base, before, step, 0)
         item = Spent(step.found, step.bound, "bounded")
         if self.reference.can_check(reduction.model):
             right = self.reference.throughout()
@@ -148,6 +149,14 @@ class _Search:
         if item.error == inf:
             raise LimitError("there is nothing to compare this approximation with.")
         return _Chain(reduction, len(before) + 1, (*base.items, item))
+
+    def _reduced(self, base: _Chain, before: tuple[Step, ...], step: Step, most: int) -> Reduction:
+        """The exact passes follow the step. The numerical ones take blocks of `most` levels."""
+        try:
+            after = reduce_exactly(step.model, self.by, self.seed, numerical_levels=most).steps
+        except LimitError:
+            after = ()
+        return Reduction(base.reduction.full, (*before, step, *after))
 
 
 def _finished(chain: _Chain, end: float) -> Reduction:

@@ -67,8 +67,16 @@ class Side:
         """`moved` under a generator with fresh random coefficients."""
         if len(generators := self.components.generators) == 1:
             return self.moved
-        pairs = list(zip(self.rng.dirichlet(np.ones(len(generators))), generators, strict=True))
-        return lambda vector: np.sum([share * self.moved(vector, g) for share, g in pairs], axis=0)
+        shares = self.rng.dirichlet(np.ones(len(generators)))
+        if all(generator.is_sparse for generator in generators):
+            return lambda vector: shares @ (self._stacked @ vector).reshape(len(shares), -1)
+        return lambda vector: shares @ [self.moved(vector, generator) for generator in generators]
+
+    @cached_property
+    def _stacked(self) -> Sparse:
+        """The matrices of `moved` under each component, one above another."""
+        matrices = (g.matrix / (g.norm or 1) for g in self.components.generators)
+        return sparse.vstack([m if self.of_states else m.T for m in matrices], format="csr")
 
     def size(self, vector: Array) -> float:
         if len(self.entries.sizes) == 1:

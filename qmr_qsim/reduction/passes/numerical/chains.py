@@ -100,7 +100,7 @@ def _lumped_jumps(components: Components, add: Sparse, spread: Sparse) -> Iterat
             [csr(add @ sum(a[j].multiply(a[k].conj()) for a in jumps) @ spread) for k in parts]
             for j in parts
         ]
-        rows, columns = sum(forms[k][k] for k in parts).nonzero()
+        rows, columns = csr(sum(forms[k][k] for k in parts)).nonzero()
         places = rows[rows != columns], columns[rows != columns]
         if len(places[0]):
             table = np.array([[form[places] for form in row] for row in forms])

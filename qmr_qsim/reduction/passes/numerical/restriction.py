@@ -38,10 +38,8 @@ def restricted(components: Components, algebra: Algebra) -> tuple[Model, Algebra
     for pair, found in (item for family in stacks.values() for item in family.items()):
         pieces[pair] += [part for stack in found for part in stack]
     # Unequal weights keep the parts from cancelling where the basis is chosen.
-    hamiltonian = [
-        sum(block / np.sqrt(number) for number, block in enumerate(blocks, 1))
-        for blocks in zip(*hamiltonians.values(), strict=True)
-    ]
+    weights = np.arange(1, len(hamiltonians) + 1) ** -0.5
+    hamiltonian = [np.tensordot(weights, h, 1) for h in zip(*hamiltonians.values(), strict=True)]
     observables, states = (
         {
             name: algebra.trace(diagonal_blocks(value.sparse(), model.blocks), weighted=weighted)
