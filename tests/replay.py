@@ -1,5 +1,6 @@
 """Run exported circuits from their manifest, with nothing of qmr_qsim."""
 
+import itertools
 import json
 from collections import defaultdict
 from pathlib import Path
@@ -60,6 +61,8 @@ def evolved(states, circuit: QuantumCircuit, qubits, bits):
     )
     for step in circuit.data:
         on, into = [qubit[q] for q in step.qubits], [bit[c] for c in step.clbits]
+        if step.name == "barrier":
+            continue
         if step.name == "for_loop":
             for _ in step.params[0]:
                 states = evolved(states, step.params[2], on, into)
@@ -94,6 +97,24 @@ def values(entries, distributions):
             for weight, bits in terms:
                 signs = (p * (-1) ** sum(r >> b & 1 for b in bits) for r, p in chances.items())
                 totals[entry["state"], name, entry["time"]] += weight * sum(signs)
+    return dict(totals)
+
+
+def mitigated_values(entries, distributions):
+    """The same by the rule of format 2, in which calibration changes the sign of each bit."""
+    runs, means, totals = list(zip(entries, distributions, strict=True)), {}, defaultdict(float)
+    for entry, chances in runs:
+        for bit, qubit in enumerate(entry["role"]["qubits"]):
+            mean = sum(p * (-1) ** (record >> bit & 1) for record, p in chances.items())
+            means[qubit, entry["role"]["prepared"]] = mean
+    for entry, chances in runs:
+        qubits = entry["role"]["qubits"]
+        for name, terms in entry["readout"].items():
+            for (weight, bits), (record, product) in itertools.product(terms, chances.items()):
+                for bit in bits:
+                    m0, m1 = means.get((qubits[bit], 0), 1), means.get((qubits[bit], 1), -1)
+                    product *= (2 * (-1) ** (record >> bit & 1) - m0 - m1) / (m0 - m1)
+                totals[entry["state"], name, entry["time"]] += weight * product
     return dict(totals)
 
 

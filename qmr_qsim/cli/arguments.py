@@ -32,7 +32,7 @@ Reduce = Annotated[
     bool | None,
     Option(
         "--reduce/--no-reduce",
-        help="Force one. With neither, the program with fewer two-qubit gates is taken.",
+        help="Force one. With neither, the cheaper program is taken.",
         show_default=False,
     ),
 ]
@@ -61,6 +61,16 @@ def _settings(
         str | None,
         Option(metavar="NAME", help="A device: generic, or a snapshot such as fake_torino."),
     ] = None,
+    minimize: Annotated[
+        str | None,
+        Option(
+            metavar="gates|depth|qubits",
+            help="What to keep low. The default is gates, or a backend's expected faults.",
+        ),
+    ] = None,
+    mitigate: Annotated[
+        bool, Option("--mitigate", help="Correct the device's readout, and extrapolate its noise.")
+    ] = False,
     seed: Seed = 0,
     approximate: Annotated[
         bool, Option(help="Allow a smaller model that spends a part of --error.")

@@ -10,6 +10,8 @@ from . import arguments as arg
 if TYPE_CHECKING:
     from ..compiler.program.program import Program
 
+_MITIGATED = ("unmitigated_error", "device_bias")
+
 
 @arg.with_settings
 def run(
@@ -35,6 +37,7 @@ def run(
         "simulator": report.simulator,
         "uncertainty": report.uncertainty,
         **({"device_error": report.device_error} if settings["backend"] else {}),
+        **{name: getattr(report, name) for name in _MITIGATED if settings["mitigate"]},
         "variant": report.variant,
         "approximate": report.approximation is not None,
         "blocks": report.reduction and report.reduction.blocks,
@@ -69,6 +72,7 @@ def compile(
 ) -> None:
     """Write circuits, with a manifest that says how to read them out."""
     model = arg.read_model(file, changes)
+    from ..compiler.devices.advice import timing
     from ..compiler.options import Options
     from ..compiler.program.export import check_target
     from ..dynamics.simulation import require_outputs
@@ -85,12 +89,13 @@ def compile(
     data["approximate"] = chosen.approximation is not None
     table = cost_table({"reduced" if chosen.variant == "reduced" else "unreduced": program})
     ending = f"Wrote {manifest} and its circuits." if out else "Give --out DIR to write them."
-    text = "\n".join([table, "", *notes, f"The depth is {program.depth:,}. {ending}"])
+    lines = [*notes, *filter(None, [timing(program)])]
+    text = "\n".join([table, "", *lines, f"The depth is {program.depth:,}. {ending}"])
     arg.show(as_json, {**data, "manifest": manifest, "notes": notes}, text)
 
 
 def _figures(program: "Program") -> dict[str, Any]:
     names = "qubits two_qubit_gates method steps order accuracy expected_error error_budget"
-    return {name: getattr(program, name) for name in names.split()} | {
-        "circuits": program.circuit_count
-    }
+    on_device = [name for name in ("duration", "faults") if hasattr(program, name)]
+    figures = {name: getattr(program, name) for name in (*names.split(), *on_device)}
+    return figures | {"circuits": program.circuit_count}

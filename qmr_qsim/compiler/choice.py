@@ -1,6 +1,7 @@
 """Compile a model by whichever method gives the cheapest program."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -18,13 +19,16 @@ from ..reduction.reference import Reference
 from ..reduction.result import Reduction
 from ..threads import one_thread
 from .budget import ErrorBudget
+from .devices.rules import with_flat_branches
 from .exact.method import exact_candidate
+from .objectives import objective_for
 from .options import Options
 from .problem import Problem
 from .program.program import Program
 from .program.recombined import recombined
 from .remarks import remarks
 from .search import Candidate, Floor, Objective, Outcome, fewest_gates, search
+from .trotter.parallel import with_own_ancillas
 from .trotter.steps import trotter_candidate
 
 _LABELLED = "trotter, with the block in classical bits"
@@ -55,6 +59,8 @@ def compile(
     dynamic: bool = False,
     extrapolate: bool = False,
     backend: Any = None,
+    minimize: str | None = None,
+    mitigate: bool = False,
     seed: int = 0,
 ) -> Program:
     """Circuits whose every expectation value is within `error` of tr(O e^(Lt) ρ₀).
@@ -66,7 +72,7 @@ def compile(
         model: The model, with its observables O and its initial states ρ₀.
         times: The times t. The default is `model.times`.
         error: The absolute error allowed in each expectation value, with unlimited shots.
-        method: "exact", "trotter", or "auto" for the one with fewer two-qubit gates.
+        method: "exact", "trotter", or "auto" for the cheaper one.
         order: The order of the product formula, 1 or 2. By default both are tried.
         steps: The Trotter steps to the last time. The error is then whatever comes of them.
         max_qubits: The most qubits that a circuit may have, ancillas included.
@@ -74,6 +80,10 @@ def compile(
         extrapolate: Combine two step sizes, which takes fewer gates and more shots.
         backend: A Qiskit `BackendV2` or `Target`, or a name such as "fake_torino", to lay the
             circuits out on.
+        minimize: What makes a program cheap: few two-qubit "gates", little "depth" or few "qubits".
+            The default is "gates", and with a backend the faults expected from its calibration.
+        mitigate: Add circuits from whose counts `decode` corrects the device's readout errors and
+            extrapolates to zero noise. It needs a `backend`, and more shots.
         seed: For the layout and the routing on that device.
 
     Returns:
@@ -124,7 +134,8 @@ class Compilation:
     times: Array
     options: Options
     reference: Reference
-    objective: Objective = fewest_gates
+    objective: Objective | None = None
+    """In place of the one that the options ask for."""
     approximate: Callable[[], Sequence[Variant]] | None = None
     """Finds more variants. That takes work, so it is called only if they might win."""
 
@@ -139,15 +150,42 @@ class Compilation:
             raise InputError(f"error: expected a number from {least:g} up, not {options.error!r}.")
         circuits = len(set(self.times)) * len(model.states)
         limits.CIRCUITS.check(circuits, "Ask for fewer times or states.")
-        outcome = search(self._candidates(variants), self.objective, hurried=hurried)
-        if not outcome.programs:
-            raise LimitError(f"no method can compile this model.{_reasons(outcome.refusals)}")
-        if options.steps and options.order:
-            outcome = self._as_searched(variants, outcome)
+        try:
+            outcome = self._searched(variants, hurried)
+        except LimitError:
+            if not (options.device and options.needs_flat_branches):
+                raise
+            # Nested branches are the last resort, with a note that the device will refuse them.
+            lax = replace(options.device, rules=replace(options.device.rules, flat_branches=False))
+            nested = replace(self, options=replace(options, device=lax))
+            return nested.cheapest(variants, hurried=hurried)
+        if options.minimize == "qubits":
+            outcome = self._narrowest(variants, hurried, outcome)
         (variant, _), program = next(iter(outcome.programs.items()))
         notes = [*program.notes, *remarks(program, sized(model), options)]
         notes += [_UNBUILT.format(c.estimate) for c in outcome.unbuilt.values()]
-        return Choice(variant, replace(program, notes=tuple(notes)), outcome)
+        return Choice(variant, options.as_run(replace(program, notes=tuple(notes))), outcome)
+
+    @property
+    def _objective(self) -> Objective:
+        return self.objective or objective_for(self.options)
+
+    def _searched(self, variants: Sequence[Variant], hurried: bool) -> Outcome[tuple[Variant, str]]:
+        outcome = search(self._candidates(variants), self._objective, hurried=hurried)
+        if not outcome.programs:
+            raise LimitError(f"no method can compile this model.{_reasons(outcome.refusals)}")
+        is_fixed = self.options.steps and self.options.order
+        return self._as_searched(variants, outcome) if is_fixed else outcome
+
+    def _narrowest(
+        self, variants: Sequence[Variant], hurried: bool, outcome: Outcome[tuple[Variant, str]]
+    ) -> Outcome[tuple[Variant, str]]:
+        """Lower `max_qubits` until nothing fits, since each method has its own ways to save one."""
+        with suppress(LimitError):
+            while (qubits := next(iter(outcome.programs.values())).qubits) > 1:
+                narrower = replace(self, options=replace(self.options, max_qubits=qubits - 1))
+                outcome = replace(outcome, programs=narrower._searched(variants, hurried).programs)
+        return outcome
 
     def _as_searched(
         self, variants: Sequence[Variant], plain: Outcome[tuple[Variant, str]]
@@ -161,7 +199,7 @@ class Compilation:
         probes = free._candidates(variants, probe=self.options.steps)
         if not search(probes, fewest_gates, below=Floor(most)).programs:
             return plain
-        found = search(free._candidates(variants), self.objective)
+        found = search(free._candidates(variants), self._objective)
         for key, program in list(found.programs.items())[:1]:
             if program.steps == self.options.steps:
                 budget = replace(program.budget, items=program.budget.items[:-1])
@@ -197,6 +235,9 @@ class Compilation:
 def _methods(problem: Problem, probe: int | None) -> Iterator[tuple[str, Candidate]]:
     model, options = problem.model, problem.options
     if "exact" in options.methods:
+        if options.needs_flat_branches:
+            static = replace(problem, options=replace(options, dynamic=False))
+            yield "exact, static", exact_candidate(static)
         yield "exact", exact_candidate(problem)
     if "trotter" in options.methods:
         has_label = len(model.dims) == 1 < len(model.blocks) < model.levels
@@ -213,13 +254,18 @@ def _finished(problem: Problem, variant: Variant, program: Program) -> Candidate
     if model.recombination:
         program = replace(program, drafts=recombined(program.drafts, model.recombination))
     program = replace(program, notes=(*notes, *program.notes, *variant.notes))
+    if options.device and options.needs_flat_branches:
+        program = with_flat_branches(program, options.device.name)
     options.check_qubits(program.qubits)
     if (device := options.device) is None:
-        return program
+        is_spread = options.minimize == "depth"
+        return with_own_ancillas(program, options.most_qubits) if is_spread else program
     if program.cost.resets:
         options.check_resets()
-    floor = Floor(program.two_qubit_gates)
-    return Candidate(lambda: [device.program(program, options.max_qubits)], floor)
+    from .devices.layouts import laid_out  # which loads Qiskit
+
+    floor = Floor(program.two_qubit_gates, program.system_qubits)
+    return Candidate(partial(laid_out, program, device, options), floor)
 
 
 def _with_constants(program: Program, offsets: Mapping[str, float]) -> Program:

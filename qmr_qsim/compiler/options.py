@@ -14,6 +14,7 @@ from ..model.operators.symbolic import whole_number
 
 if TYPE_CHECKING:
     from .devices.device import Device
+    from .program.program import Program
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,17 @@ class Options:
     approximate: bool = True
     by: str = "both"
     seed: int = 0
+    minimize: str | None = None
     device: Device | None = None
+    mitigate: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Options:
         """The settings that are among the arguments of a public function."""
         given = {part.name: arguments[part.name] for part in fields(cls) if part.name in arguments}
         if (backend := arguments.get("backend")) is None:
-            return cls(**given)
+            # With no device, gates are the default, and a study must know them for the same.
+            return cls(**given | ({"minimize": None} if given.get("minimize") == "gates" else {}))
         from .devices.device import Device  # which loads Qiskit
 
         return cls(**given, device=Device.of(backend, given["seed"]))
@@ -46,6 +50,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.method not in ("auto", "exact", "trotter"):
             raise InputError(f"method: expected auto, exact or trotter, not {self.method!r}.")
+        if self.minimize not in (None, "gates", "depth", "qubits"):
+            raise InputError(f"minimize: expected gates, depth or qubits, not {self.minimize!r}.")
         if not isinstance(self.error, Real) or not 0 < float(self.error) < inf:
             raise InputError(f"error: expected a number above 0, not {self.error!r}.")
         if self.order not in (None, 1, 2):
@@ -65,16 +71,38 @@ class Options:
             raise InputError(f"by: expected observables, states or both, not {self.by!r}.")
         if self.seed is not None:
             whole_number(self.seed, "seed")
+        if self.mitigate and self.device is None:
+            raise InputError(
+                "mitigate: it corrects the noise of a device, so it needs a backend, such as "
+                "'generic' or 'fake_torino'."
+            )
         if self.dynamic and self.device and "if_else" not in self.device.target.operation_names:
             raise LimitError(
                 f"{self.device.name} has no feed-forward, which dynamic circuits need."
             )
+
+    def as_run(self, program: Program) -> Program:
+        """The program with its error mitigation, if that was asked for."""
+        if not self.mitigate:
+            return program
+        from .devices.mitigation import mitigated  # which loads Qiskit
+
+        return mitigated(program)
 
     @property
     def methods(self) -> tuple[str, ...]:
         if self.method != "auto":
             return (self.method,)
         return ("trotter",) if self.steps or self.extrapolate else ("exact", "trotter")
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it matters that gates run side by side."""
+        return self.minimize == "depth" or self.device is not None
+
+    @property
+    def needs_flat_branches(self) -> bool:
+        return bool(self.dynamic and self.device and self.device.rules.flat_branches)
 
     @property
     def most_qubits(self) -> float:

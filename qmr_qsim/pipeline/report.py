@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 from ..arrays import Array
+from ..compiler.devices.advice import timing
 from ..compiler.program.estimates import Estimates
 from ..compiler.program.program import Program
 from ..dynamics.simulation import Series, Trajectories, Values
@@ -42,6 +43,8 @@ class Report:
         notes: Sentences on anything that a reader of the figures should know.
         simulator: "aer", or "tensor network" for circuits that are too wide for it.
         unsampled: The tensor network's values, where `estimates` were sampled to cross-check them.
+        device_bias: With `mitigate`, the `device_error` that unlimited shots would leave. Standard
+            errors do not cover it.
     """
 
     program: Program
@@ -56,6 +59,7 @@ class Report:
     simulator: str = "aer"
     unsampled: Estimates | None = None
     approximation: Reduction | None = None
+    device_bias: float | None = None
 
     @property
     def uncertainty(self) -> float:
@@ -79,6 +83,12 @@ class Report:
         return None if noisy is None else float(self._misses(noisy).max())
 
     @property
+    def unmitigated_error(self) -> float | None:
+        """With `mitigate`, what `device_error` would be in the same run without the corrections."""
+        plain = self.device_estimates and self.device_estimates.unmitigated
+        return None if plain is None else float(self._misses(plain).max())
+
+    @property
     def passed(self) -> bool:
         """Whether every noiseless value is within the error asked for, and any sampling error.
 
@@ -96,6 +106,7 @@ class Report:
         parts = [
             self._heading(),
             self._costs(),
+            timing(self.program),
             self._budget(),
             "\n".join(map(printable, self.notes)),
             self._verdict(),
@@ -142,6 +153,14 @@ class Report:
         pairs = zip(names.get(self.variant or "", ("program",)), programs, strict=False)
         return cost_table({name: program for name, program in pairs if program})
 
+    def _mitigation(self) -> list[str]:
+        if self.device_estimates is None or self.device_bias is None:
+            return []
+        lines = [f"  without mitigation: {self.unmitigated_error:.2g}"]
+        if spread := self._array(self.device_estimates.standard_errors).max():
+            lines.append(f"  largest standard error, with that of calibration: {spread:.2g}")
+        return [*lines, f"  bias left, which no standard error covers: {self.device_bias:.2g}"]
+
     def _verdict(self) -> str:
         against = _REFERENCES[self.reference]
         lines = []
@@ -158,6 +177,9 @@ class Report:
             lines.append(
                 f"Largest error under the device's simulated noise: {self.device_error:.2g}"
             )
+        if self.device_estimates and (spread := self.device_estimates.uncertainty):
+            lines.append(f"  uncertainty from the tensor network, estimated: {spread:.2g}")
+        lines += self._mitigation()
         verdict = "PASSED: within" if self.passed else "FAILED: beyond"
         if not self.passed and self.max_error - self.uncertainty <= self.program.error:
             verdict = "FAILED: not shown to be within"

@@ -29,6 +29,8 @@ def run(
     dynamic: bool = False,
     extrapolate: bool = False,
     backend: Any = None,
+    minimize: str | None = None,
+    mitigate: bool = False,
     shots: int | None = None,
     seed: int = 0,
     approximate: bool = True,
@@ -38,8 +40,8 @@ def run(
     Args:
         model: The model, with its observables and initial states.
         times: The times. The default is `model.times`.
-        reduce: True forces the reduced program, and False the unreduced one. By default the one
-            with fewer two-qubit gates is taken.
+        reduce: True forces the reduced program, and False the unreduced one. By default the
+            cheaper one is taken.
         by: What to reduce by, as for `reduce`.
         approximate: Allow a smaller model that spends a part of the error, if its circuits are
             cheaper. With fixed `steps` or `reduce=False`, the model is left exact.

@@ -7,6 +7,7 @@ from functools import cache, partial
 from ..arrays import Array
 from ..compiler.budget import APPROXIMATION_SHARES
 from ..compiler.choice import Choice, Compilation, Variant
+from ..compiler.objectives import cost_name
 from ..compiler.options import Options
 from ..compiler.program.program import Program
 from ..errors import LimitError
@@ -72,7 +73,8 @@ def select(model: Model, times: Array, options: Options, insist: bool = True) ->
         return Selection(program, "reduced", reason, checked, reduction, variant.approximation)
     other = next((p for (v, _), p in choice.outcome.programs.items() if v in stages), None)
     reason = _why_unreduced(outcome, other, options)
-    return Selection(program, "full", reason, reference, reduction, other=other)
+    counted_other = other and options.as_run(other)
+    return Selection(program, "full", reason, reference, reduction, other=counted_other)
 
 
 def _exact_reduction(reference: Reference, options: Options) -> Reduction | LimitError:
@@ -110,13 +112,16 @@ def _why_unreduced(outcome: Reduction | LimitError, other: Program | None, optio
     if not outcome.passes:
         return "The model does not reduce, so it is compiled as it is."
     if other is None and options.max_qubits:
-        return "Unreduced, since no reduced program within the qubits takes fewer two-qubit gates."
+        cost = cost_name(options)
+        return f"Unreduced, since no reduced program within the qubits takes fewer {cost}."
+    if options.minimize or options.device:
+        return f"Unreduced, since no reduced program takes fewer {cost_name(options)}."
     return "Unreduced, since reduction loses the local terms and would take more two-qubit gates."
 
 
 def _why_reduced(choice: Choice, full: Variant, options: Options) -> str:
     if any((full, method) not in choice.outcome.refusals for method in options.methods):
-        return "since no other takes fewer two-qubit gates"
+        return f"since no other takes fewer {cost_name(options)}"
     within = f" on {counted(options.max_qubits, 'qubit')}" if options.max_qubits else ""
     return f"since the unreduced model cannot be compiled{within}"
 

@@ -80,6 +80,10 @@ def compared(program: Program, reference: Reference, shots: int | None, seed: in
         except LimitError as refusal:
             remarks = [f"The device's noise was not simulated: {refusal}"]
         notes += [f"Gates are those of {program.device.name}, after routing.", *remarks]
+        if noisy and noisy.unmitigated:
+            unsampled = noisy if shots is None else execute_noisy(program, None, seed)[0]
+            bias = replace(report, device_estimates=unsampled).device_error
+            report = replace(report, device_bias=bias)
     return replace(report, device_estimates=noisy, notes=tuple(notes))
 
 

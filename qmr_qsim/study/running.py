@@ -39,6 +39,8 @@ def resources(
     dynamic: bool = False,
     extrapolate: bool = False,
     backend: Any = None,
+    minimize: str | None = None,
+    mitigate: bool = False,
     precision: float | None = None,
     t_precision: float | None = None,
     workers: int | None = None,

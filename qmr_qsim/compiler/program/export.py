@@ -7,27 +7,27 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit import QuantumCircuit, qasm3, qpy
 
 from ...errors import InputError
 from ...files import MARK, check_replaceable, write_atomically
 from ...progress import announce
-from .circuits import unrolled
-from .estimates import Estimates, Readout, decoded
+from .correction import Role
+from .estimates import Estimates, Readout, decoded, is_calibration
+from .openqasm2 import openqasm2
 from .results import Sent, sampled_outcomes
 
-FORMAT = 1
+FORMAT = 2
+"""It adds calibration circuits, which change what the readout terms of the others stand for."""
 MANIFEST = "manifest.json"
 _ENDINGS = {"qasm3": "qasm", "qasm2": "qasm", "qpy": "qpy"}
-_SX = "gate sx a { sdg a; h a; sdg a; }"
-"""The standard library of OpenQASM 2 lacks this gate, so strict readers need it defined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ class Experiment:
     time: float
     circuit: QuantumCircuit
     readout: Readout
+    role: Role | None = None
+    """With `mitigate`, whether it is folded or calibrates, and the qubit behind each bit."""
 
 
 def export(
@@ -61,10 +63,12 @@ def export(
                 "time": experiment.time,
                 "bits": experiment.circuit.num_clbits,
                 "readout": experiment.readout,
+                **({"role": asdict(experiment.role)} if experiment.role else {}),
                 "sha256": sha256(contents[name]).hexdigest(),
             }
         )
-    head = {"format": FORMAT, "written_by": MARK, **summary}
+    version = 2 if any(map(is_calibration, experiments)) else 1
+    head = {"format": version, "written_by": MARK, **summary}
     # Until the new manifest is written, none must describe files that are being replaced.
     planned = {entry["file"]: entry["sha256"] for entry in entries}
     unfinished = {"written_by": MARK, "unfinished": [*earlier.items(), *planned.items()]}
@@ -99,22 +103,38 @@ def decode(manifest: str | PathLike[str], results: Any) -> Estimates:
     path = Path(manifest) / MANIFEST if Path(manifest).is_dir() else Path(manifest)
     try:
         content = json.loads(path.read_bytes())
-        if (version := content["format"]) == FORMAT:
+        if (version := content["format"]) in range(1, FORMAT + 1):
             times = np.array(content["times"], dtype=float)
-            circuits = [
-                Sent(c["file"], c["state"], c["time"], c["readout"], _bits(c, path.parent))
-                for c in content["circuits"]
-            ]
+            circuits = [_sent(entry, path.parent) for entry in content["circuits"]]
+            _check_roles(circuits)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not a whole manifest of circuits.") from None
-    if version != FORMAT:
-        raise InputError(f"{path} has format {version}, and this qmr_qsim reads {FORMAT}. Upgrade.")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(
+            f"{path} has format {version}, and this qmr_qsim reads up to {FORMAT}. Upgrade."
+        )
     if not circuits or {circuit.time for circuit in circuits} != set(times):
         raise InputError(f"{path} is not a whole manifest: its times and its circuits differ.")
     outcomes = sampled_outcomes(circuits, content.get("program"), results)
     return decoded(times, circuits, outcomes, sampled=True)
+
+
+def _sent(entry: dict[str, Any], folder: Path) -> Sent:
+    role = Role(**entry["role"]) if "role" in entry else None
+    bits = _bits(entry, folder)
+    return Sent(entry["file"], entry["state"], entry["time"], entry["readout"], bits, role)
+
+
+def _check_roles(circuits: Sequence[Sent]) -> None:
+    """Every qubit that is corrected needs its calibration in both levels."""
+    roles = [(circuit.role, circuit.bits) for circuit in circuits if circuit.role]
+    known = {(qubit, role.prepared) for role, _ in roles for qubit in role.corrected.values()}
+    if any((qubit, level) not in known for qubit, _ in known for level in (0, 1)) or any(
+        len(role.qubits) != bits or not float(role.weight) for role, bits in roles
+    ):
+        raise ValueError("the roles of the circuits do not fit together")
 
 
 def _bits(entry: dict[str, Any], folder: Path) -> int | None:
@@ -166,17 +186,4 @@ def _serialised(circuit: QuantumCircuit, format: str) -> bytes:
         return file.getvalue()
     if format == "qasm3":
         return str(qasm3.dumps(circuit, disable_constants=True)).encode()
-    flat = unrolled(circuit)
-    if "if_else" in flat.count_ops():
-        raise InputError(
-            "OpenQASM 2 cannot hold nested feed-forward. Use qasm3 or qpy, or compile without "
-            "dynamic circuits."
-        )
-    lines = str(qasm2.dumps(flat)).splitlines()
-    # Qiskit rounds angles to nearby multiples of π, which adds up over many steps.
-    angles = (float(step.params[0]) for step in flat.data if step.name == "rz")
-    lines = [
-        f"rz({next(angles):.17e}) {line.split()[-1]}" if line.startswith("rz(") else line
-        for line in lines
-    ]
-    return "\n".join([*lines[:2], _SX, *lines[2:], ""]).encode()
+    return openqasm2(circuit).encode()

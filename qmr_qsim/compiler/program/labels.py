@@ -7,6 +7,7 @@ from hashlib import sha256
 
 from ...files import MARK
 from ...synthesis.circuits.gates import Branch, Gate, Gates, Loop, Single
+from .correction import Role
 
 LABEL = re.compile(rf"{MARK}_(?P<program>[0-9a-f]+)_(?P<number>\d+)")
 _DIGEST_DECIMALS = 9
@@ -18,8 +19,9 @@ def label(program: str, number: int) -> str:
     return f"{MARK}_{program}_{number}"
 
 
-def digest(circuits: Iterable[Gates]) -> str:
-    found = sha256()
+def digest(circuits: Iterable[Gates], roles: Iterable[Role] = ()) -> str:
+    """With mitigation, results belong to the qubits that were calibrated, so these count too."""
+    found = sha256("".join(repr(astuple(role)) for role in roles).encode())
     for gates in circuits:
         found.update(b"".join(_spelled(gates)) + b";")
     return found.hexdigest()[:16]

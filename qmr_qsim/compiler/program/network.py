@@ -40,7 +40,7 @@ def network_values(
     is_on_sites = len(model.dims) > 1 and sum(map(qubits_for, model.dims)) == qubits
     registers = Registers(model.dims if is_on_sites else [2] * qubits)
     network = CircuitNetwork(
-        ((gates, numbered(circuit)) for circuit, gates in circuits),
+        ((gates, numbered(circuit)) for circuit, gates in circuits if circuit.readout),
         numbers.size,
         [registers.qubits([site]) for site in range(len(registers.dims))],
         is_on_sites and has_local_states(model),

@@ -19,6 +19,7 @@ from ...synthesis.circuits.gates import wires_of
 from ...text import counted
 from ...threads import one_thread
 from ..budget import ErrorBudget
+from .correction import Role
 from .estimates import Estimates, Readout, decoded, equal_share, shared_shots
 from .export import Experiment, export
 from .labels import digest, label
@@ -39,6 +40,7 @@ class Draft:
     """The preparation, and then the dynamics with the measurement."""
     system_qubits: int
     steps: int = 0
+    role: Role | None = None
 
     @cached_property
     def gates(self) -> Gates:
@@ -113,7 +115,7 @@ class Program:
             announce(f"Lowering circuit {len(found) + 1} of {len(self.drafts)}")
             circuit = self._runnable(draft).copy(sent.name)
             circuit.metadata = {MARK: sent.name}
-            found.append(Experiment(draft.state, draft.time, circuit, draft.readout))
+            found.append(Experiment(draft.state, draft.time, circuit, draft.readout, draft.role))
         return found
 
     @property
@@ -162,7 +164,8 @@ class Program:
 
         Args:
             shots: For each state and time. Its circuits share them in proportion to their weights
-                and standard deviations, which are bounded from their readouts.
+                and standard deviations, which are bounded from their readouts. With `mitigate`, a
+                tenth goes to the calibration circuits.
             pilot: The results of a short earlier run, to measure those deviations from.
             equal: Give every circuit the same shots, as IBM's sampler needs within one job.
 
@@ -172,11 +175,12 @@ class Program:
         if equal:
             if pilot is not None:
                 raise InputError("pilot: it makes shares unequal, so it cannot go with equal=True.")
-            share = equal_share(self.drafts, shots)
-            return [(circuit, None, share) for circuit in self.circuits]
-        if pilot is not None:
-            pilot = sampled_outcomes(self._sent, self._digest, pilot, "pilot")
-        shares = shared_shots(self.drafts, shots, pilot)
+            shares = [equal_share(self.drafts, shots)] * len(self.drafts)
+        else:
+            if pilot is not None:
+                pilot = sampled_outcomes(self._sent, self._digest, pilot, "pilot")
+            shares = shared_shots(self.drafts, shots, pilot)
+        self._check_job(shares)
         return [(c, None, share) for c, share in zip(self.circuits, shares, strict=True)]
 
     def decode(self, results: Any) -> Estimates:
@@ -238,14 +242,17 @@ class Program:
         for number, draft in enumerate(self.drafts, 1):
             announce(f"Synthesising circuit {number} of {len(self.drafts)}")
             circuits.append(draft.gates)
-        return digest(circuits)
+        return digest(circuits, [draft.role for draft in self.drafts if draft.role])
 
     @cached_property
     def _sent(self) -> list[Sent]:
         return [
-            Sent(label(self._digest, number), d.state, d.time, d.readout, d.shape[1])
+            Sent(label(self._digest, number), d.state, d.time, d.readout, d.shape[1], d.role)
             for number, d in enumerate(self.drafts)
         ]
+
+    def _check_job(self, shots: list[int]) -> None:
+        """A program for a device warns if that would refuse the circuits as one job."""
 
     def _counted(self, draft: Draft) -> QuantumCircuit:
         """The circuit with its loops kept."""

@@ -14,6 +14,7 @@ from ...errors import InputError, located
 from ...files import MARK
 from ...model.operators.symbolic import whole_number
 from ...text import counted
+from .correction import Role
 from .estimates import Distribution, Readout
 from .labels import LABEL
 
@@ -32,6 +33,7 @@ class Sent:
     readout: Readout
     bits: int | None
     """None if an old manifest does not say."""
+    role: Role | None = None
 
 
 def sampled_outcomes(
