@@ -188,6 +188,12 @@ def test_a_step_takes_gates_in_proportion_to_the_sites(count):
     assert more.qubits == count + 2
 
 
+def test_a_long_ring_closes_with_pauli_strings():
+    hop = 0.3j * qq.fcreate(29) * qq.fdestroy(0)
+    model = qq.Model(hop + qq.dag(hop), [], {"hop": hop + qq.dag(hop)}, {"s": qq.ket([0] * 30)})
+    assert qq.compile(model, [1], steps=1, order=1).two_qubit_gates <= 4 * 30
+
+
 @pytest.mark.parametrize("written", [by_name, mirrored])
 def test_the_tensor_network_solves_any_parity(written):
     model = random_model(written(6), 4, sums=written is by_name)
@@ -207,9 +213,9 @@ def test_the_tensor_network_matches_the_correlation_matrix():
 
 def test_the_tensor_network_follows_a_driven_loss():
     c = by_name(6)
-    hamiltonian, jumps, observables, kets = random_parts(c, 6, sums=False)
-    jumps = [*jumps[6:], *([a, np.cos] for a in c), [0.4 * c[4], [0.5j * c[5], np.sin]]]
-    model = qq.Model(hamiltonian, jumps, observables, {"start": qq.tensor(*kets)}, times=[0.5])
+    *_, observables, kets = random_parts(c, 6)
+    hop, jumps = 0.5j * dag(c[3]) * c[4], [[c[3], np.cos], [c[4], [1j * c[5], np.sin]]]
+    model = qq.Model(hop + dag(hop), jumps, observables, {"start": qq.tensor(*kets)}, times=[0.5])
     found = on_network(model, model.times, 3e-3)
     assert np.abs(table(found) - table(qq.simulate(model))).max() <= found.uncertainty < 1e-2
 

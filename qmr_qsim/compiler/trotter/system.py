@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.generator import Generator
+from ...model.operators.parity import is_z
 from ...model.operators.strings import Strings
 from ...model.operators.terms import Terms
 from ...model.states.parts import InitialState
@@ -69,7 +70,8 @@ class System:
         """Its Pauli strings on the circuit's qubits, if it was written as products on qubits."""
         if any(local.size != 2 for term in operator.products for _, local in term):
             return None
-        if sum(2 ** len(term) for term in operator.products) > 1e6 and any(
+        lengths = (sum(not is_z(local) for _, local in term) for term in operator.products)
+        if sum(2**length for length in lengths) > 1e6 and any(
             np.count_nonzero(local.matrix) != 2 for term in operator.products for _, local in term
         ):
             return None

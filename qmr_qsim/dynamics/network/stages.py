@@ -40,7 +40,7 @@ class Stage:
             for place in channel.places:
                 depths[place] = depth + 1
             if isinstance(channel, Channel):
-                strengths[channel.places] += _coupling(channel.matrix, sizes[channel.places[0]])
+                strengths[channel.places] += coupling(channel.matrix, sizes[channel.places[0]])
         for layer in self.layers:
             layer.sort(key=lambda channel: channel.places)
         self.reach = max((places[-1] - places[0] for places in strengths), default=0)
@@ -52,7 +52,7 @@ class Stage:
             np.minimum(bonds, max(strength, _WEAKEST) ** 2, out=bonds)
 
 
-def _coupling(matrix: Array, first: int) -> float:
+def coupling(matrix: Array, first: int) -> float:
     """How far a channel is from a product of one on its first site and one on the others."""
     rest = len(matrix) // first
     pairs = matrix.reshape(first, rest, first, rest).transpose(0, 2, 1, 3).reshape(first**2, -1)

@@ -24,6 +24,8 @@ from .stages import chain_order, check_support
 
 _FLIPS = np.array([0, 0, 1, 1])
 """The parity of each of a qubit's coordinates."""
+_QUICK = 3
+"""On more sites, a jump's matrix is slower than a pass from the end of the chain."""
 _ONE_SIDED = "the strings of the jumps do not all run to one end of the chain."
 
 
@@ -54,10 +56,16 @@ def string_layers(
     layers = []
     for row in rows:
         own = [jump for block in row for jump in block.jumps]
-        if any(_is_wide(jump.sites, chain.dims) for jump in own):
-            layers.append(StringLayer(chain, row, sign))
-        else:
-            others += own
+        is_wide = any(_is_wide(jump.sites, chain.dims) for jump in own)
+        is_slow = len(own[0].sites) > _QUICK and min(chain.places[s] for s in row[0].string) == 0
+        try:
+            found = [StringLayer(chain, row, sign)] if is_wide or is_slow else []
+        except LimitError:
+            if is_wide:
+                raise
+            found = []
+        layers += found
+        others += [] if found else own
     return layers, others
 
 

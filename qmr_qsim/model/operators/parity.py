@@ -44,14 +44,15 @@ def _matrix_parity(local: Local, shape: tuple[int, ...]) -> int | None:
 
 
 @lru_cache(maxsize=1024)
-def _is_z(local: Local) -> bool:
+def is_z(local: Local) -> bool:
+    """Whether a matrix on one qubit is Z."""
     return np.array_equal(dense(local.matrix), PAULIS[3])
 
 
 def string_of(*operators: Terms) -> frozenset[int]:
     """The sites of the string that they share. There are none unless the rest of each is odd."""
     strings = [
-        frozenset(sites[0] for sites, local in term if local.size == 2 and _is_z(local))
+        frozenset(sites[0] for sites, local in term if local.size == 2 and is_z(local))
         for operator in operators
         for term in operator.products
     ]

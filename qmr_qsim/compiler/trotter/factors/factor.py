@@ -17,6 +17,9 @@ from ....synthesis.circuits.gates import wires_of
 Frame: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
 """Registers to which +1 or −1 has been added."""
 
+Unitary: TypeAlias = tuple[tuple[int, ...], Array]
+"""Some qubits, and a matrix on them."""
+
 _PROBE_ANGLE = 0.137
 """Costs are compared at this generic size of step, where no angle is special or tiny."""
 
@@ -50,6 +53,8 @@ class Factor:
 
     Trial steps use these, and so need no synthesis.
     """
+    pulses: Callable[[float, int], list[Unitary]] | None = None
+    """Likewise, the unitaries that its gates come from, if they use ancillas and then reset them."""
     parts: Callable[[float, int], Sequence["Exponential"]] | None = None
     """For a wide factor, narrow ones that make the same channel. Trial steps use these too."""
     variation: "Variation | None" = None
@@ -99,6 +104,11 @@ class Variation:
     """From the start, the stop and the direction to constant factors that act for that window."""
     norms: Mapping[Scalar, float]
     """The norm of what each function of time multiplies."""
+
+
+def needs_no_gates(exponential: Exponential) -> bool:
+    """Whether a trial step can apply it from its matrices."""
+    return bool(exponential[0].kraus or exponential[0].pulses)
 
 
 def in_parts(exponentials: Iterable[Exponential]) -> Iterator[Exponential]:
