@@ -19,7 +19,7 @@ from ....synthesis import kraus_of
 from ....synthesis.circuits.gates import wires_of
 from ...kraus import eigenvectors
 from ...preparation import EMPTY
-from ..factors.factor import Exponential, chained, in_parts
+from ..factors.factor import Exponential, Factor, chained, in_parts, needs_no_gates
 from ..formula import Block, Formula, Schedule, Steps
 from ..system import System
 
@@ -142,6 +142,7 @@ class DenseSimulator:
         # Not even a few steps of a few factors are affordable beyond this.
         limits.MEASURING_WORK.check(1000 * self.entries)
         self.stages = lru_cache(maxsize=8)(self._stages)
+        self._stage = lru_cache(maxsize=64)(self._known)
 
     @cached_property
     def observables(self) -> list[Array]:
@@ -219,13 +220,25 @@ class DenseSimulator:
         return stages
 
     def _unmerged(self, exponentials: tuple[Exponential, ...]) -> Iterator[_Stage]:
-        for is_known, run in groupby(exponentials, lambda part: part[0].kraus is not None):
+        for is_known, run in groupby(exponentials, needs_no_gates):
             if is_known:
-                for factor, duration, _ in run:
-                    assert factor.kraus
-                    self.work.spend(_FINDING_KRAUS + 8 ** len(factor.qubits))
-                    yield _Stage.ordered(factor.qubits, np.array(factor.kraus(duration)))
+                yield from (self._stage(*exponential) for exponential in run)
                 continue
             for gates in chained(run):
                 if qubits := tuple(sorted(q for q in wires_of(gates)[0] if q < self.n)):
                     yield _Stage(qubits, kraus_of(gates, qubits, self.work.spend_on_gates))
+
+    def _known(self, factor: Factor, duration: float, direction: int) -> _Stage:
+        if factor.kraus:
+            self.work.spend(_FINDING_KRAUS + 8 ** len(factor.qubits))
+            return _Stage.ordered(factor.qubits, np.array(factor.kraus(duration)))
+        assert factor.pulses
+        pulses, size = factor.pulses(duration, direction), 1 << len(factor.qubits)
+        wires = sorted({qubit for qubits, _ in pulses for qubit in qubits})
+        self.work.spend(len(pulses) * (size * 2 ** len(wires) + OVERHEAD))
+        columns = np.eye(1 << len(wires), dtype=complex)[:, :: (1 << len(wires)) // size]
+        columns = columns.reshape(*(2,) * len(wires), size)
+        for qubits, matrix in pulses:
+            stage = _Stage(tuple(map(wires.index, qubits)), matrix[None])
+            columns = stage.applied(columns, len(wires))
+        return _Stage(factor.qubits, columns.reshape(size, -1, size).swapaxes(0, 1).copy())

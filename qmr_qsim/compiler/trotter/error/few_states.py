@@ -7,10 +7,10 @@ A basis state is a whole number, whose bit q is the value of qubit q.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from itertools import compress
+from itertools import compress, groupby
 from typing import TypeAlias
 
 import numpy as np
@@ -24,17 +24,18 @@ from ....model.states.parts import Dicke, InitialState
 from ....reduction.factors import factors, listed
 from ....synthesis import Gates, Reset
 from ....synthesis.circuits.gates import matrix_of, wires_of
-from ..factors.factor import Exponential, chained, in_parts
+from ..factors.factor import Exponential, chained, in_parts, needs_no_gates
 from ..formula import Formula, Steps
 from ..system import System
 from .dense import OVERHEAD, WorkLimit, states_after
 
 Basis: TypeAlias = tuple[int, ...]
 Block: TypeAlias = tuple[tuple[int, ...], Array]
-"""Some qubits, and a matrix on them."""
+"""Some qubits, and a matrix or a stack of Kraus operators on them."""
 
 _ROUNDING = 1e-11
 """A smaller amplitude is dropped, and is added to the uncertainty."""
+_RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
 _FUSED = 3
 """Gates are multiplied together on up to this many qubits, so that their zeros show."""
 _MIDWAY = 8
@@ -103,18 +104,11 @@ class FewStatesSimulator:
         found, basis, dropped = [], start, 0.0
         # The axes are the basis state, the Kraus operator and the state that it is applied to.
         amplitudes = np.eye(len(basis), dtype=complex)[:, None]
-        for gates in chained(in_parts(exponentials)):
-            self.work.spend_on_gates(len(gates), OVERHEAD)
-            for part in _fused(gates):
-                if isinstance(part, Reset):
-                    basis, amplitudes = _reset(part.qubit, basis, amplitudes)
-                else:
-                    qubits, block = part
-                    is_zero = np.abs(block) < _ROUNDING
-                    dropped += float(np.linalg.norm(block[is_zero]))
-                    basis, matrix = _action((qubits, np.where(is_zero, 0, block)), basis)
-                    flat = matrix @ amplitudes.reshape(len(amplitudes), -1)
-                    amplitudes = flat.reshape(len(basis), *amplitudes.shape[1:])
+        for operations in self._operations(exponentials):
+            for qubits, kraus in operations:
+                is_zero = np.abs(kraus) < _ROUNDING
+                dropped += float(np.linalg.norm(kraus[is_zero]))
+                basis, amplitudes = _applied(qubits, np.where(is_zero, 0, kraus), basis, amplitudes)
                 self.work.spend(amplitudes.size / 2 + 100 * len(basis) + 3 * OVERHEAD)
                 basis, amplitudes, lost = _pruned(basis, amplitudes)
                 dropped += lost
@@ -127,6 +121,24 @@ class FewStatesSimulator:
         self.limit.check(len(end))
         last = _embedding(basis, end) @ amplitudes[:, 0]
         return _Channels([*found, [_stored(last)]], end, dropped)
+
+    def _operations(self, exponentials: tuple[Exponential, ...]) -> Iterator[Iterable[Block]]:
+        """For each exponential, sets of Kraus operators on some qubits."""
+        for is_known, run in groupby(in_parts(exponentials), needs_no_gates):
+            if not is_known:
+                for gates in chained(run):
+                    self.work.spend_on_gates(len(gates), OVERHEAD)
+                    yield _fused(gates)
+                continue
+            for factor, duration, direction in run:
+                if factor.kraus:
+                    yield [(factor.qubits, np.array(factor.kraus(duration)))]
+                elif factor.pulses:
+                    pulses = [
+                        (on, matrix[None]) for on, matrix in factor.pulses(duration, direction)
+                    ]
+                    ancillas = {qubit for on, _ in pulses for qubit in on} - {*factor.qubits}
+                    yield [*pulses, *(((qubit,), _RESET) for qubit in sorted(ancillas))]
 
     @cached_property
     def _starts(self) -> list[tuple[Basis, Array]]:
@@ -175,16 +187,16 @@ class FewStatesSimulator:
         return _embedding(basis, start) @ total
 
 
-def _fused(gates: Gates) -> Iterator[Block | Reset]:
+def _fused(gates: Gates) -> Iterator[Block]:
     run: Gates = []
     qubits: set[int] = set()
     for gate in [*gates, None]:
         own = wires_of([gate])[0] if gate else set()
         if run and (gate is None or isinstance(gate, Reset) or len(qubits | own) > _FUSED):
-            yield tuple(qubits), matrix_of(run, tuple(qubits))
+            yield tuple(qubits), matrix_of(run, tuple(qubits))[None]
             run, qubits = [], set()
         if isinstance(gate, Reset):
-            yield gate
+            yield (gate.qubit,), _RESET
         elif gate:
             run, qubits = [*run, gate], qubits | own
 
@@ -213,14 +225,22 @@ def _action(block: Block, basis: Basis) -> tuple[Basis, Matrix]:
     return tuple(places), sparse.csc_array(entries, (len(places), len(basis)))
 
 
-def _reset(qubit: int, basis: Basis, amplitudes: Array) -> tuple[Basis, Array]:
-    """Each operator K becomes |0⟩⟨0| K and |0⟩⟨1| K."""
-    places: dict[int, int] = {}
-    rows = [places.setdefault(state & ~(1 << qubit), len(places)) for state in basis]
-    both = np.zeros((len(places), 2, *amplitudes.shape[1:]), dtype=complex)
-    both[rows, [state >> qubit & 1 for state in basis]] = amplitudes
-    both = both.reshape(len(places), -1, amplitudes.shape[2])
-    return tuple(places), both[:, both.any(axis=(0, 2))]
+def _applied(
+    qubits: tuple[int, ...], kraus: Array, basis: Basis, amplitudes: Array
+) -> tuple[Basis, Array]:
+    """Each operator in `amplitudes`, followed by each of `kraus`."""
+    images, matrix = _action(
+        (qubits, np.abs(kraus).sum(axis=0) if len(kraus) > 1 else kraus[0]), basis
+    )
+    flat, shape = amplitudes.reshape(len(basis), -1), (len(images), *amplitudes.shape[1:])
+    if len(kraus) == 1:
+        return images, (matrix @ flat).reshape(shape)
+    parts = []
+    for operator in kraus:
+        own, matrix = _action((qubits, operator), basis)
+        parts.append((_embedding(own, images) @ (matrix @ flat)).reshape(shape))
+    joined = np.concatenate(parts, axis=1)
+    return images, joined[:, joined.any(axis=(0, 2))]
 
 
 def _pruned(basis: Basis, amplitudes: Array) -> tuple[Basis, Array, float]:

@@ -32,7 +32,7 @@ _EARLIER = 4.0
 """How many times the allowed error is tolerated shortly before the last time."""
 _MATRIX_QUBITS = {"open": 8, "closed": 16}
 """Up to this width, density matrices or kets are quicker than the tensor network."""
-_LISTED_QUBITS = 5
+_LISTED_QUBITS = 7
 """From this width, a list of basis states can be quicker than a whole density matrix."""
 
 _Engine = Callable[[Scheme, int], Converged]

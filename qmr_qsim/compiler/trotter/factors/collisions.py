@@ -6,7 +6,7 @@ another, so that no gate acts on all the sites of L.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import asin, factorial, sqrt
 
 import numpy as np
@@ -20,7 +20,7 @@ from ....synthesis.circuits.gates import ry
 from ..system import System
 from .bands import Space
 from .collision_error import mixer, remainder, term_bound
-from .factor import Exponential, Factor, gates_of
+from .factor import Exponential, Factor, Unitary, gates_of
 from .hamiltonian import check_width, matrix_factors, string_factor
 
 _RAISE = np.array([[0, 0], [1, 0]])
@@ -52,6 +52,15 @@ def collision_factor(jump: Terms, system: System, order: int) -> Factor:
             gates += pulse(strength * sqrt(duration), 0)
         return [*gates, Reset(ancilla), Reset(ancilla + 1)]
 
+    def unitaries(duration: float, direction: int) -> list[Unitary]:
+        if order == 1:
+            return _unitaries(_sweep(pieces, sqrt(duration), direction))
+        found = _unitaries(_sweep(pieces, _PULSES[0] * sqrt(duration), 0))
+        for mix, strength in zip(_MIXES, _PULSES[1:], strict=True):
+            found.append(((ancilla, ancilla + 1), mixer(mix)))
+            found += _unitaries(_sweep(pieces, strength * sqrt(duration), 0))
+        return found
+
     power, pulses, mixes = (2, (1.0,), ()) if order == 1 else (3, _PULSES, _MIXES)
 
     def closer_defect(duration: float) -> float:
@@ -67,6 +76,7 @@ def collision_factor(jump: Terms, system: System, order: int) -> Factor:
         sweeps=order == 1 and len(pieces) > 1,
         shares=_shares(pieces, ancilla),
         closer_defect=closer_defect,
+        pulses=unitaries if all(piece.kraus for piece in pieces) else None,
     )
 
 
@@ -95,6 +105,10 @@ def random_rotation_factor(jump: Terms, system: System, order: int) -> Factor | 
     qubits = tuple(sorted({q for piece in pieces for q in piece.qubits if q < ancilla}))
     axes, shares = system.axes(jump), _shares(pieces, ancilla)
     return Factor(qubits, gates, 2 * size**2, axes, defect=(defect, power), shares=shares)
+
+
+def _unitaries(sweep: Iterable[Exponential]) -> list[Unitary]:
+    return [(piece.qubits, piece.kraus(angle)[0]) for piece, angle, _ in sweep if piece.kraus]
 
 
 def _shares(pieces: Sequence[Factor], ancilla: int) -> dict[int, float]:
