@@ -20,7 +20,8 @@ the terms, and the [reference](reference.md) covers the command line and the sto
 
 SECTIONS = {
     "Models": "Model load jumps_from_rates",
-    "Operators": "X Y Z Sx Sy Sz Sp Sm destroy create num fdestroy fcreate transition dag matrix expm",
+    "Operators": "X Y Z Sx Sy Sz Sp Sm destroy create num fdestroy fcreate transition "
+    "dag matrix expm",
     "States": "ket dicke coherent ground mixed thermal steady mixture tensor",
     "Outputs": "subsystem probabilities complex_valued correlation",
     "Reduction": "reduce Reduction",
@@ -30,7 +31,13 @@ SECTIONS = {
     "Studies and plots": "resources Study plot",
     "Errors": "QmrError InputError LimitError AccuracyError",
 }
-INTERNAL = {"Program.longest", "Program.device", "Reduction.steps", "Model.generator", "Model.recombination"}
+INTERNAL = {
+    "Program.longest",
+    "Program.device",
+    "Reduction.steps",
+    "Model.generator",
+    "Model.recombination",
+}
 """Members that other parts of the package read, and that may change."""
 
 _STYLE = {"warnings": False, "returns_multiple_items": False, "returns_named_value": False}

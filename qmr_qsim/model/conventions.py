@@ -78,7 +78,9 @@ def _leaves(members: Iterable[states.State]) -> Iterator[states.State | Operator
                 yield from _leaves(parts)
             case states.Superposition(pairs) | states.Mixture(pairs):
                 yield from _leaves(member for _, member in pairs)
-            case states.Thermal(operator) | states.Ground(operator) | states.OperatorState(operator):
+            case (
+                states.Thermal(operator) | states.Ground(operator) | states.OperatorState(operator)
+            ):
                 yield operator
             case states.Applied(operator, inner):
                 yield operator

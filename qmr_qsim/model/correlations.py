@@ -39,7 +39,7 @@ def correlation(later: Any, earlier: Any) -> Output:
     [(-0.2524+0.5515j)]
     """
     pair = as_operator(later), as_operator(earlier)
-    return _Written(complex_valued(pair[0]).observables, pair)
+    return CorrelationOutput(complex_valued(pair[0]).observables, pair)
 
 
 def reduced_correlation(real: Any, imaginary: Any, sources: Any) -> Output:
@@ -51,11 +51,11 @@ def reduced_correlation(real: Any, imaginary: Any, sources: Any) -> Output:
             raise TypeError
     except (TypeError, ValueError):
         raise InputError("expected a list of (name, state, [(weight, state), …]).") from None
-    return _Written(lambda _: dict(zip(ENDINGS, pair, strict=True)), pair, known=known)
+    return CorrelationOutput(lambda _: dict(zip(ENDINGS, pair, strict=True)), pair, known=known)
 
 
 @dataclass(frozen=True)
-class _Written(Output):
+class CorrelationOutput(Output):
     known: dict[str, tuple[Any, list[tuple[Any, Any]]]] | None = None
     """The sources, if they are given in place of B."""
 
@@ -94,7 +94,7 @@ def taken_correlations(
     """The correlations among what was written. Their halves are taken out of `observables`."""
     found = {}
     for name, value in written.items():
-        if isinstance(value, _Written):
+        if isinstance(value, CorrelationOutput):
             real, imaginary = (observables.pop(name + ending) for ending in ENDINGS)
             with located(f"observables.{name}"):
                 found[name] = _bound(value, (real, imaginary), states)
@@ -102,7 +102,7 @@ def taken_correlations(
 
 
 def _bound(
-    written: _Written, halves: tuple[Terms, Terms], states: dict[str, InitialState]
+    written: CorrelationOutput, halves: tuple[Terms, Terms], states: dict[str, InitialState]
 ) -> Correlation:
     dims = halves[0].dims
     if written.known is not None:

@@ -61,7 +61,9 @@ class Deferred(ABC):
     def adjoint(self) -> Deferred: ...
 
     @abstractmethod
-    def term(self, dims: tuple[int, ...]) -> tuple[Sequence[tuple[tuple[int, ...], Local]], complex]:
+    def term(
+        self, dims: tuple[int, ...]
+    ) -> tuple[Sequence[tuple[tuple[int, ...], Local]], complex]:
         """Its matrices, each with its sites, and its coefficient."""
 
 

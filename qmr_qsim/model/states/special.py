@@ -30,7 +30,7 @@ _TOO_LARGE = "ground() diagonalises H on all the sites that its terms join."
 def coherent_vector(alpha: complex, levels: int, site: int) -> Array:
     """αⁿ/√n! on these levels, normalised."""
     if not alpha:
-        return np.eye(1, levels)[0]
+        return np.eye(1, levels).ravel()
     n = np.arange(levels)
     logarithms = n * np.log(abs(alpha)) - gammaln(n + 1) / 2
     sizes = np.exp(logarithms - logarithms.max())

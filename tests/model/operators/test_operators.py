@@ -138,7 +138,7 @@ def test_dims_are_inferred(arguments, dims):
         (lambda: qq.X(4 / 2), "//"),
         (lambda: qq.X(0) / 0, "other than zero"),
         (lambda: qq.X(0) ** 0.5, "power"),
-        (lambda: qq.X(0) * qq.ket([0]), "got a state"),
+        (lambda: qq.X(0) + qq.ket([0]), "got a state"),
         (lambda: qq.matrix(np.eye(4), 1, 1), "different sites"),
     ],
 )
