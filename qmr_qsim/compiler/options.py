@@ -41,8 +41,9 @@ class Options:
         """The settings that are among the arguments of a public function."""
         given = {part.name: arguments[part.name] for part in fields(cls) if part.name in arguments}
         if (backend := arguments.get("backend")) is None:
-            # With no device, gates are the default, and a study must know them for the same.
-            return cls(**given | ({"minimize": None} if given.get("minimize") == "gates" else {}))
+            if given.get("minimize") == "gates":
+                del given["minimize"]  # It is then the default, and a study keeps its rows.
+            return cls(**given)
         from .devices.device import Device  # which loads Qiskit
 
         return cls(**given, device=Device.of(backend, given["seed"]))

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from ..dynamics.driven.drive import Drive
 from ..model.model import Model
 from ..model.norms import observable_span
+from .devices.rules import branch_notes
+from .objectives import cost_name
 from .options import Options
 from .program.circuits import operation_names
 from .program.program import Program
@@ -16,6 +18,12 @@ _MOST_NAMES = 4
 
 def remarks(program: Program, model: Model, options: Options) -> list[str]:
     notes = [*_unused_settings(program, options), *_scales(program, model)]
+    if options.minimize:
+        notes.append(f"The search minimised {cost_name(options)}, as minimize asks.")
+    if options.device:
+        from .devices.advice import warnings  # which loads Qiskit
+
+        notes += warnings(program)
     if model.generator.is_driven and (gap := Drive.of(model, program.times.max()).spacing):
         notes.append(
             f"Python functions of time were looked at every {gap:.2g}, so a much shorter pulse "
@@ -47,10 +55,12 @@ def _unused_settings(program: Program, options: Options) -> Iterator[str]:
         yield f"The steps were raised to {program.steps}, since extrapolation halves them."
     if options.steps and options.error != Options.error:
         yield "With fixed steps, the error asked for does not set them. It only judges the result."
-    if options.dynamic and not any(
-        "if_else" in operation_names(draft.lowered) for draft in program.longest
-    ):
-        yield "The setting dynamic had no effect, since feed-forward saves nothing here."
+    if options.dynamic:
+        branches = any("if_else" in operation_names(draft.lowered) for draft in program.longest)
+        if not branches and not options.needs_flat_branches:
+            yield "The setting dynamic had no effect, since feed-forward saves nothing here."
+        if options.device:
+            yield from branch_notes(program, branches, options.device.name, options.device.rules)
 
 
 def _scales(program: Program, model: Model) -> Iterator[str]:

@@ -29,7 +29,8 @@ class Floor:
 
     @property
     def depth(self) -> float:
-        return self.two_qubit_gates / max(1, self.qubits // 2)
+        """With an ancilla for each qubit, a layer can hold as many gates as there are qubits."""
+        return self.two_qubit_gates / max(1, self.qubits)
 
 
 Objective: TypeAlias = Callable[[Program | Floor], tuple[float, ...]]

@@ -1,19 +1,22 @@
 """Run a program's lowered circuits on the tensor network, where they are too wide for Aer."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from qiskit.transpiler import Target
 
 from .. import limits
-from ..compiler.devices.device import DeviceProgram
-from ..compiler.program.estimates import Estimates
+from ..compiler.devices.device import Device, DeviceProgram
+from ..compiler.program.estimates import Distribution, Estimates, decoded
 from ..compiler.program.network import network_values
 from ..compiler.program.program import Program
 from ..dynamics.network.convergence import Converged
-from ..errors import LimitError
 from ..model.model import Model
 from ..synthesis import CX, Branch, Gate, Gates, Loop, Reset, Single
+from .device_noise import DeviceNoise
+from .noisy_network import network_outcomes
 from .operations import Instruction, Op, operations
 
 _AIM = 1 / 100
@@ -25,7 +28,7 @@ def execute_on_network(
 ) -> Estimates:
     """`model` tells which qubits form a site, and how large the observables are."""
     if isinstance(program, DeviceProgram):
-        raise LimitError("the tensor network does not follow qubits that a device swaps about.")
+        return _routed(program, is_enough)
     times, order = np.unique(program.times, return_inverse=True)
     read = {(draft.state, name) for draft in program.drafts for name in draft.readout}
     gate = cache(_gate)
@@ -57,6 +60,23 @@ def execute_on_network(
         limits.Meter(limits.NETWORK_WORK),
     )
     return estimates(found)
+
+
+def _routed(program: DeviceProgram, is_enough: Callable[[Estimates], bool]) -> Estimates:
+    """Sites and ancillas trade places on a device, so all qubits are followed, as with noise."""
+
+    def estimates(outcomes: list[Distribution], uncertainty: float) -> Estimates:
+        found = decoded(program.times, program.experiments, outcomes, sampled=False)
+        return replace(found, uncertainty=uncertainty)
+
+    found = network_outcomes(
+        program.experiments,
+        DeviceNoise(Device("a device with no noise", Target(), 0)),
+        sampled=False,
+        aim=_AIM * program.error,
+        is_enough=lambda *so_far: is_enough(estimates(*so_far)),
+    )
+    return estimates(*found)
 
 
 def _gates(ops: Sequence[Op], gate: Callable[[Instruction], Gate]) -> Gates:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from copy import deepcopy
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
+from statistics import median
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -13,14 +14,19 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import CouplingMap, Target
 
 from ... import limits
-from ...errors import InputError, LimitError, suggestion
+from ...errors import InputError, LimitError, suggestion, warn
 from ...model.operators.symbolic import whole_number
-from ...synthesis import count
+from ...synthesis import count, cx_count, to_qiskit
 from ...synthesis.circuits.counting import duration
 from ...text import printable
 from ..program.circuits import unrolled, used_qubits
 from ..program.program import Draft, Program
-from .routing import confined, connected, pass_manager, with_fresh_blocks
+from .calibration import Calibration, spelled_out
+from .crossing import placed_gates
+from .jobs import excesses
+from .placement import Placement
+from .routing import Router
+from .rules import Rules
 
 _GENERIC = "generic"
 _TICKS = 10**15
@@ -34,17 +40,19 @@ class Device:
     seed: int
     noise: Any = None
     """An Aer simulator's own `NoiseModel`, which stands in place of the target's calibration."""
+    rules: Rules = field(default_factory=Rules)
 
     @classmethod
     def of(cls, backend: Any, seed: int) -> Device:
         seed = whole_number(seed, "seed")
         if isinstance(backend, str):
-            return cls(backend, _named(backend).target, seed)
+            named = _named(backend)
+            return cls(backend, named.target, seed, rules=Rules.of(named))
         target = backend if isinstance(backend, Target) else getattr(backend, "target", None)
         if not isinstance(target, Target):
             raise InputError(f"backend: expected a BackendV2, a Target or a name, not {backend!r}.")
         name = printable(str(getattr(backend, "name", "the target")))
-        return cls(name, target, seed, _own_noise(backend))
+        return cls(name, spelled_out(target), seed, _own_noise(backend), Rules.of(backend))
 
     def __getstate__(self) -> dict[str, Any]:
         """Qiskit's passes hold closures, and are made again when they are needed."""
@@ -61,28 +69,33 @@ class Device:
         size = f"{self.target.num_qubits} {self.target.dt}"
         return [self.name, size, *sorted(instructions), *sorted(_errors(self.noise))]
 
-    def program(self, program: Program, max_qubits: int | None = None) -> DeviceProgram:
+    @cached_property
+    def calibration(self) -> Calibration:
+        return Calibration(self.target)
+
+    def program(
+        self, program: Program, max_qubits: int | None = None, placement: Placement | None = None
+    ) -> DeviceProgram:
         known = {part.name: getattr(program, part.name) for part in fields(program)}
-        return DeviceProgram(**known, device=self, max_qubits=max_qubits)
+        return DeviceProgram(**known, device=self, max_qubits=max_qubits, placement=placement)
 
     def routed(self, circuit: QuantumCircuit, max_qubits: int | None = None) -> QuantumCircuit:
         """Loops stay, so that every step is routed alike and costs can be multiplied."""
-        try:
-            found = self._passes.run(circuit)
-            if max_qubits and len(used := used_qubits(found)) > max_qubits:
-                # Swaps went through spare qubits, so route again with none.
-                patch = connected(self.target, used, circuit.num_qubits)
-                found = pass_manager(confined(self.target, patch), self.seed, patch).run(circuit)
-            return with_fresh_blocks(found)
-        except QiskitError as error:
-            raise LimitError(f"{self.name} cannot run these circuits: {error.message}") from None
+        with self._refusing():
+            return self._router.routed(circuit, max_qubits)
+
+    def placed(self, draft: Draft, placement: Placement) -> QuantumCircuit:
+        """The circuit of a chain, on the qubits that were chosen for it."""
+        circuit = to_qiskit(placed_gates(draft, placement), self.target.num_qubits, draft.shape[1])
+        with self._refusing():
+            return self._router.translated(circuit)
 
     def duration(self, circuit: QuantumCircuit) -> float | None:
         """Seconds for one shot of a routed circuit, if the device times all its gates."""
 
         @cache
         def ticks(name: str, qubits: tuple[int, ...]) -> int:
-            seconds = getattr(self.target[name].get(qubits), "duration", None)
+            seconds = self.calibration.listed(name, qubits, "duration")
             if seconds is None:
                 raise LookupError(name)
             return round(float(seconds) * _TICKS)
@@ -93,8 +106,15 @@ class Device:
             return None
 
     @cached_property
-    def _passes(self) -> Any:
-        return pass_manager(deepcopy(self.target), self.seed)
+    def _router(self) -> Router:
+        return Router(self.calibration, self.seed)
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        try:
+            yield
+        except QiskitError as error:
+            raise LimitError(f"{self.name} cannot run these circuits: {error.message}") from None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +123,8 @@ class DeviceProgram(Program):
 
     device: Device = field(kw_only=True)
     max_qubits: int | None = field(kw_only=True)
+    placement: Placement | None = field(default=None, kw_only=True)
+    """Where the sites and ancillas of a chain lie. Without it, each circuit is routed."""
     _routed: dict[Draft, QuantumCircuit] = field(default_factory=dict, kw_only=True)
 
     @cached_property
@@ -120,14 +142,54 @@ class DeviceProgram(Program):
         return None if None in known else max(seconds or 0.0 for seconds in known)
 
     @cached_property
+    def faults(self) -> float:
+        """The mean number of faults in a shot of the dearest circuit, from the calibration."""
+        circuit = self._counted(self._dearest)
+        seconds = self.device.duration(circuit) or 0.0
+        return self.device.calibration.faults(circuit, seconds, self._dearest.system_qubits)
+
+    @property
+    def rank(self) -> tuple[float, int, int]:
+        """The faults, two-qubit gates and qubits of the dearest circuit, so only that is routed."""
+        circuit = self._counted(self._dearest)
+        return self.faults, count(circuit).two_qubit_gates, len(used_qubits(circuit))
+
+    @property
+    def lifetimes(self) -> tuple[float, float]:
+        """The median T1 and T2 of the dearest circuit's qubits, in seconds."""
+        qubits = used_qubits(self._counted(self._dearest))
+        t1, t2 = zip(*map(self.device.calibration.lifetimes, qubits), strict=True)
+        return median(t1), median(t2)
+
+    @property
+    def routed_circuits(self) -> list[QuantumCircuit]:
+        """With their loops kept."""
+        return [self._counted(draft) for draft in self.longest]
+
+    @cached_property
+    def _dearest(self) -> Draft:
+        """The one with the most steps, and then the most gates, before routing."""
+        most = max(draft.steps for draft in self.longest)
+        last = (draft for draft in self.longest if draft.steps == most)
+        return max(last, key=lambda draft: (cx_count(draft.gates), draft.time))
+
+    @cached_property
     def longest(self) -> list[Draft]:
         """Each circuit has its own routing, so one of fewer steps may be the dearest."""
         limits.CIRCUITS.check(len(self.drafts), "Ask for fewer times, states or observables.")
         return self.drafts
 
+    def _check_job(self, shots: list[int]) -> None:
+        for excess in excesses(self.circuits, shots, self.duration or 0.0, self.device.rules):
+            warn(excess)
+
     def _counted(self, draft: Draft) -> QuantumCircuit:
         if draft not in self._routed:
-            self._routed[draft] = self.device.routed(draft.lowered, self.max_qubits)
+            self._routed[draft] = (
+                self.device.placed(draft, self.placement)
+                if self.placement
+                else self.device.routed(draft.lowered, self.max_qubits)
+            )
         return self._routed[draft]
 
     def _runnable(self, draft: Draft) -> QuantumCircuit:

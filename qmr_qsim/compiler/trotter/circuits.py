@@ -74,9 +74,15 @@ class TrotterCircuits:
 
     def scheme(self, form: Form) -> Scheme:
         symmetric, order, merged = form
-        noise = self._jumps(order)
+        noise, parallel = self._jumps(order), self.problem.options.is_timed
         formulas = [
-            Formula(u + n, symmetric=symmetric, alternating=True, finish=self._finish(f))
+            Formula(
+                u + n,
+                symmetric=symmetric,
+                alternating=True,
+                finish=self._finish(f),
+                parallel=parallel,
+            )
             for f, u, n in zip(self.families, self.unitaries(merged), noise, strict=True)
         ]
         rough = any(f.defect[0] and f.defect[1] == 2 for found in noise for f in found)

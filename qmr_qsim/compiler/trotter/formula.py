@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...dynamics.driven.timetable import Pace, Timetable
 from ...synthesis import Gate, Gates, Loop, cx_count, simplify
 from .factors.factor import Exponential, Factor, chained, frame_cost, gates_of
+from .parallel import staggered
 
 _WHOLE = 1e-9
 """A time within this share of a step from a whole number of steps is that number."""
@@ -66,7 +67,8 @@ class Formula:
     """A B C … for each step, or with `symmetric` A/2 B/2 C B/2 A/2, with the halves of A merged.
 
     With `alternating`, sweeps go one way in one step and back in the next. `finish` rewrites
-    lists of gates without changing their channel.
+    lists of gates without changing their channel. With `parallel`, the factors of a layer are
+    ordered so that they can run side by side.
     """
 
     def __init__(
@@ -76,10 +78,11 @@ class Formula:
         symmetric: bool,
         alternating: bool,
         finish: Callable[[Gates], Gates],
+        parallel: bool = False,
     ) -> None:
-        self.finish = finish
+        self.finish, self.parallel = finish, parallel
         self.factors, self.symmetric = factors, symmetric
-        self.layers = _layers(factors)
+        self.layers = [staggered(layer) if parallel else layer for layer in _layers(factors)]
         self.alternating = alternating and any(factor.sweeps for factor in factors)
         self.outer: list[Factor] = []
         if symmetric and len(self.layers) > 1:
@@ -234,7 +237,13 @@ class Scheme:
     def one_way(self) -> "Scheme":
         """With all its steps alike, as the bound on the error assumes."""
         formulas = [
-            Formula(f.factors, symmetric=f.symmetric, alternating=False, finish=f.finish)
+            Formula(
+                f.factors,
+                symmetric=f.symmetric,
+                alternating=False,
+                finish=f.finish,
+                parallel=f.parallel,
+            )
             if f.alternating
             else f
             for f in self.formulas
