@@ -1,11 +1,16 @@
 """Classical control in place of two-qubit gates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, takewhile
 
 from ...arrays import PAULIS, ROUNDING, adjoint, largest
-from .gates import CX, Branch, Gate, Gates, H, Measure, Reset, Single, X, wires_of
+from ...errors import LimitError
+from .gates import CX, Branch, Gate, Gates, H, Loop, Measure, Reset, Single, X, wires_of
 
 _Z = PAULIS[3]
+_Condition = tuple[int, int]
+"""A bit, and the value that it must have."""
+_NOT_FLAT = "the circuits have branches inside branches that cannot be made flat."
 
 
 def measured_early(gates: Sequence[Gate], first_ancilla: int, first_bit: int) -> Gates:
@@ -81,3 +86,96 @@ def written(bits: Sequence[int], number: int, ancilla: int, before: int | None =
         ]
         gates += [Single(ancilla, X), *changed, Reset(ancilla)] if value and changed else changed
     return gates
+
+
+def is_flat(gates: Sequence[Gate]) -> bool:
+    """Whether every branch holds only unitary gates."""
+    return all(
+        is_flat(gate.body)
+        if isinstance(gate, Loop)
+        else not isinstance(gate, Branch) or all(map(_is_unitary, [*gate.if_zero, *gate.if_one]))
+        for gate in gates
+    )
+
+
+def flattened(gates: Sequence[Gate], first_bit: int) -> Gates:
+    """The same channel and the same bits, with only unitary gates in the branches.
+
+    It takes the trees of `instrument`, in which each round measures and resets one ancilla. A round
+    is measured once for all its paths. Each path gets a flag: a new bit, from `first_bit` on, that
+    is 1 if the outcomes so far lead there.
+    """
+    flat: Gates = []
+    flags = count(first_bit)
+    for gate in gates:
+        if is_flat([gate]):
+            flat.append(gate)
+        elif isinstance(gate, Branch) and flat and isinstance(reset := flat[-1], Reset):
+            flat += _rounds(gate, reset.qubit, flags, wires_of(flat)[1])
+        else:
+            raise LimitError(_NOT_FLAT)
+    return flat
+
+
+def _rounds(root: Branch, ancilla: int, flags: Iterator[int], used: set[int]) -> Gates:
+    """`used` are the bits that were written before, which no path that has ended may lose."""
+    gates: Gates = []
+    paths: list[tuple[list[_Condition], Sequence[Gate]]] = [
+        ([(root.bit, value)], arm) for value, arm in enumerate((root.if_zero, root.if_one))
+    ]
+    while paths:
+        rotations: Gates = []
+        later: list[tuple[list[_Condition], Sequence[Gate]]] = []
+        measured = set()
+        for conditions, arm in (path for path in paths if path[1]):
+            condition = conditions[0]
+            if len(conditions) > 1:
+                condition = next(flags), 1
+                gates += [
+                    *_both(conditions[0], conditions[1], ancilla),
+                    Measure(ancilla, condition[0]),
+                    Reset(ancilla),
+                ]
+            unitary = list(takewhile(_is_unitary, arm))
+            match arm[len(unitary) :]:
+                case [] if ancilla not in wires_of(unitary)[0]:
+                    gates += _when(condition, unitary)
+                case [Measure(qubit, bit), Reset(again), *rest] if qubit == again == ancilla:
+                    # The ancilla must stay free until every flag of this round is set.
+                    rotations += _when(condition, unitary)
+                    measured.add(bit)
+                    later += _forks(condition, bit, rest)
+                case _:
+                    raise LimitError(_NOT_FLAT)
+        if len(measured) > 1 or measured & used:
+            raise LimitError(_NOT_FLAT)
+        for bit in measured:
+            gates += [*rotations, Measure(ancilla, bit), Reset(ancilla)]
+        paths, used = later, used | measured
+    return gates
+
+
+def _forks(
+    condition: _Condition, bit: int, rest: Sequence[Gate]
+) -> list[tuple[list[_Condition], Sequence[Gate]]]:
+    match rest:
+        case []:
+            return []
+        case [Branch(read, if_zero, if_one)] if read == bit:
+            return [([condition, (bit, 0)], if_zero), ([condition, (bit, 1)], if_one)]
+    raise LimitError(_NOT_FLAT)
+
+
+def _both(first: _Condition, second: _Condition, ancilla: int) -> Gates:
+    """Flips a fresh ancilla only if both hold, since HZH = X, HH = 1 and Z|0⟩ = |0⟩."""
+    turn = _when(first, [Single(ancilla, H)])
+    return [*turn, *_when(second, [Single(ancilla, _Z)]), *turn]
+
+
+def _when(condition: _Condition, gates: Gates) -> Gates:
+    bit, value = condition
+    return [Branch(bit, *(([], gates) if value else (gates, [])))] if gates else []
+
+
+def _is_unitary(gate: Gate) -> bool:
+    return isinstance(gate, Single | CX)
