@@ -86,6 +86,8 @@ NETWORK_CROSSINGS = Limit("couplings that pass over one bond of the chain", 8)
 NETWORK_BOND = Limit("dimensions in a bond of the tensor network", 512)
 NETWORK_STEPS = Limit("Trotter steps on the tensor network", 10_000)
 NETWORK_WORK = Limit("multiplications for the tensor network", 4 * 10**12)
+NOISY_NETWORK_WORK = Limit("multiplications for a device's noise on the tensor network", 3 * 10**11)
+NOISY_PARITIES = Limit("parities for a device's noise on the tensor network", 4096)
 
 # Circuits
 EXACT_ENTRIES = Limit("density-matrix entries for an exact channel", 2600)

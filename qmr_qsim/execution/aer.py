@@ -15,7 +15,7 @@ from ..compiler.program.program import Program
 from ..compiler.program.results import from_counts
 from ..errors import AccuracyError
 from ..progress import announce
-from .evolution import SAFE, Evolution
+from .evolution import SAFE, Evolution, known_to_aer
 from .operations import Op, gate_count, is_unitary, operations, without_readout
 
 TRAJECTORY_SHOTS = 2000
@@ -91,7 +91,7 @@ def _sampled(
     whole, used = unrolled(circuit), used_qubits(circuit)
     circuit = QuantumCircuit([whole.qubits[index] for index in used], whole.clbits)
     for step in whole.data:
-        circuit.append(step, copy=False)
+        circuit.append(known_to_aer(step.operation), step.qubits, step.clbits, copy=False)
     simulator = AerSimulator(seed_simulator=int(rng.integers(2**31)), **method, **SAFE)
     result = simulator.run(circuit, shots=shots).result()
     if not result.success:

@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import Collect2qBlocks, ConsolidateBlocks
 from qiskit_aer import AerSimulator
@@ -38,6 +41,7 @@ from .operations import (
 
 SAFE = {"enable_truncation": False, "fusion_enable": False}
 """Aer's truncation and fusion each give wrong values on some of these circuits."""
+_AER_GATES = frozenset({"cx", "cz", "id", "p", "r", "rx", "ry", "rz", "rzz", "sx", "u", "x"})
 _SET_DENSITY = SetDensityMatrix(np.eye(2) / 2)
 _CHUNK = 20_000
 _THREADED_ENTRIES = 2**20
@@ -55,14 +59,12 @@ class Evolution(Walker):
 
     advice = "Compile without dynamic circuits, or without validating."
 
-    def __init__(self, width: int, method: str, noise: Any = None) -> None:
+    def __init__(self, width: int, method: str, *, noiseless: bool = True) -> None:
         self.width, self.method = width, method
         self.entries: int = 2**width if method == "statevector" else 4**width
         threads = int(self.entries < _THREADED_ENTRIES)  # 0 stands for all
-        self.simulator = AerSimulator(
-            method=method, noise_model=noise, max_parallel_threads=threads, **SAFE
-        )
-        self.noiseless = noise is None
+        self.simulator = AerSimulator(method=method, max_parallel_threads=threads, **SAFE)
+        self.noiseless = noiseless
 
     @one_thread()
     def distributions(
@@ -184,8 +186,17 @@ class Evolution(Walker):
     def _circuit(self, ops: Sequence[Op]) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width)
         for op in ops:
-            circuit._append(op.operation, [circuit.qubits[qubit] for qubit in op.qubits], ())
+            circuit._append(
+                known_to_aer(op.operation), [circuit.qubits[qubit] for qubit in op.qubits], ()
+            )
         return circuit
+
+
+def known_to_aer(operation: Any) -> Any:
+    """A native gate that some method of Aer lacks, such as `iswap`, is given by its matrix."""
+    if isinstance(operation, Gate) and operation.name not in _AER_GATES:
+        return UnitaryGate(Operator(operation), check_input=False)
+    return operation
 
 
 def _set_density(state: Array) -> Any:

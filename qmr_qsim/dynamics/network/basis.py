@@ -42,6 +42,12 @@ def transfer_matrix(superoperator: Array, dims: tuple[int, ...]) -> Array:
     return np.ascontiguousarray((rows.conj() @ superoperator @ rows.T).real / prod(dims))
 
 
+def superoperator(transfer: Array, dims: tuple[int, ...]) -> Array:
+    """The inverse of `transfer_matrix`."""
+    rows = _product_basis(dims)
+    return np.asarray(rows.T @ transfer @ rows.conj() / prod(dims))
+
+
 @cache
 def _product_basis(dims: tuple[int, ...]) -> Array:
     products: Array = reduce(np.kron, map(hermitian_basis, dims))
