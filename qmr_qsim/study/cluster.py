@@ -1,8 +1,8 @@
 """Count points on a Dask cluster. Everything that they need travels with them."""
 
 from collections.abc import Generator, Sequence
-from concurrent.futures import CancelledError
-from threading import local
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from threading import Timer, local
 from typing import Any
 from uuid import uuid4
 
@@ -13,6 +13,9 @@ from .grid import Point, Setup
 from .processes import Worker
 
 _CONNECTION_SECONDS = 10
+_LOOK_SECONDS = 0.2
+_IDLE_SECONDS = 2
+"""A process waits this long for another point, and then gives its memory back."""
 _thread = local()
 
 
@@ -58,8 +61,34 @@ def _unchanged(setup: Setup) -> Setup:
 
 
 def _count(setup: Setup, point: Point) -> Row:
-    """In a process beside Dask's, where a point can neither block its heartbeat nor kill it."""
+    """In a process beside Dask's, where a point can neither block its heartbeat nor kill it.
+
+    Dask cannot stop a task that has begun. It only marks it as cancelled when its study ends,
+    however that came about, so the task looks for that mark and ends its own process.
+    """
+    import distributed
+
+    host: Any = distributed.get_worker()
+    task, worker = host.state.tasks[host.get_current_task()], _taken_worker()
+    with ThreadPoolExecutor(1) as thread:
+        row = thread.submit(worker.count, setup, point)
+        while not wait([row], _LOOK_SECONDS).done:
+            if task.state == "cancelled" or host.status.name in ("closing", "closed"):
+                worker.stop()
+    _thread.worker, _thread.closing = worker, Timer(_IDLE_SECONDS, worker.close)
+    _thread.closing.daemon = True
+    _thread.closing.start()
+    return row.result()
+
+
+def _taken_worker() -> Worker:
+    """That of this thread's last point, if it has not been closed yet."""
     if not hasattr(_thread, "worker"):
-        _thread.worker = Worker()
-    row: Row = _thread.worker.count(setup, point)
-    return row
+        return Worker()
+    _thread.closing.cancel()
+    _thread.closing.join()
+    worker: Worker = _thread.worker
+    if not worker.is_stopped:
+        return worker
+    worker.close()
+    return Worker()

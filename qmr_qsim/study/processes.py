@@ -29,11 +29,11 @@ class Worker:
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], IO[bytes]] | None = None
-        self._lock, self._stopped = Lock(), False
+        self._lock, self.is_stopped = Lock(), False
 
     def count(self, setup: Setup, point: Point) -> Row:
         with self._lock:
-            if self._stopped:
+            if self.is_stopped:
                 return unfinished("crashed", "the study was stopped.")
             if self._running and setup.t_precision:
                 # Qiskit's gridsynth keeps state, so its counts would depend on earlier points.
@@ -54,7 +54,7 @@ class Worker:
     def stop(self) -> None:
         """End the process, which makes any `count` under way return."""
         with self._lock:
-            self._stopped = True
+            self.is_stopped = True
             if self._running:
                 self._running[0].kill()
 

@@ -8,7 +8,8 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from threading import Thread
+from pathlib import Path
+from threading import Thread, main_thread
 
 import psutil
 import pytest
@@ -140,6 +141,28 @@ def test_dask_survives_the_loss_of_a_worker_and_gives_the_local_rows(model, tmp_
     assert remote.rows == local.rows
     assert {row["status"] for row in remote.rows} == {"ok"}
     assert sorted(map(str, read(out))) == sorted(map(str, read(tmp_path / "local.csv")))
+
+
+def test_an_interrupted_study_ends_its_points_on_dask():
+    """The point would take minutes. A later study finds the same worker free and sound."""
+    slow = Path(__file__).parents[2] / "examples" / "central_spin.toml"
+    place = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    size = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
+
+    def interrupt():
+        (process,) = wait_for(counters)
+        signal.pthread_kill(main_thread().ident, signal.SIGINT)
+        return process
+
+    with LocalCluster(silence_logs=50, **place, **size) as dask, ThreadPoolExecutor(1) as other:
+        started, address = other.submit(interrupt), dask.scheduler_address
+        with pytest.raises(KeyboardInterrupt):
+            qq.resources(slow, {"N": [10]}, error=1e-4, scheduler=address)
+        started.result().wait(10)
+        wait_for(lambda: not dask.workers[0].state.executing_count)
+        quick = qq.Model(qq.X(0), [], {"z": qq.Z(0)}, {"s": qq.ket([0])}, [2])
+        assert qq.resources(quick, times=[1], scheduler=address).rows[0]["status"] == "ok"
+        wait_for(lambda: not counters())
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(model, monkeypatch):
