@@ -18,6 +18,8 @@ from .propagation import krylov, propagate
 TOO_LARGE = "Reduce the model first. If that is done, only a smaller model will fit."
 _DIAGONALISED = 1500
 """Closed blocks above this size are evolved as kets, if the state has few of them."""
+_KET_STEP = 1e5
+"""What turning a ket by one radian costs, in the units in which diagonalising takes size³."""
 _BATCH = 64
 """Smaller independent sets of coordinates are solved together, to save on overhead."""
 _WEIGHTLESS = 1e-15
@@ -121,9 +123,18 @@ def _needed(matrix: Sparse, starts: Sparse, readout: Sparse) -> Array:
 def _closed(
     hamiltonian: Sparse, states: list[Sparse], observables: list[Sparse], times: Array
 ) -> Array:
-    size = hamiltonian.shape[0]
+    occupied = sum(np.diff(state.indptr) for state in states) > 0
+    (levels,) = np.nonzero(reachable(hamiltonian != 0, np.asarray(occupied)))
+    if (size := len(levels)) < hamiltonian.shape[0]:
+        hamiltonian = hamiltonian[levels][:, levels]
+        states, observables = (
+            [m[levels][:, levels] for m in kind] for kind in (states, observables)
+        )
     values = np.zeros((len(states), len(observables), len(times)))
-    if size > _DIAGONALISED and all(len(np.unique(s.indices)) < size / 8 for s in states):
+    turn = abs(hamiltonian).sum(axis=0).max() * times[-1]
+    stepping = _KET_STEP * (turn + 10 * len(times)) * len(states)
+    is_large = size > _DIAGONALISED or size**3 > stepping
+    if is_large and all(len(np.unique(s.indices)) < size / 8 for s in states):
         for k, state in enumerate(states):
             values[k] = _of_kets(partial(_kets, hamiltonian), state, observables, times)
         return values

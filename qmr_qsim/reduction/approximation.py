@@ -6,8 +6,7 @@ and compared with the reference. So the error of a chain is measured as a whole.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
-from math import inf
+from math import inf, log
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..dynamics.simulation import is_small
 from ..errors import LimitError
 from ..model.model import Model, derived
 from ..model.unfolding import seen
+from ..model.norms import norm_bound
 from ..model.validity import Spent, Validity
 from ..progress import announce
 from .driver import reduce_exactly, sides_of
@@ -24,7 +24,7 @@ from .passes.approximate import fitted, levels, light_cone, rounding, sorting
 from .reference import Reference
 from .result import Reduction
 from .solution import solution
-from .step import Context, Needs, Pass, StandAside, Step
+from .step import Context, Needs, Pass, StandAside, Step, algebra_dimension
 
 APPROXIMATE_PASSES = [
     light_cone.LIGHT_CONE,
@@ -43,6 +43,9 @@ _DENSE = 48
 """A numerical basis for a larger block takes long to find, and makes its circuits dearer."""
 _FITTED = 4
 """A fitted basis is seldom symmetric, so it is searched further only if that takes no time."""
+_BEST_GAIN = 5
+_MOST_WORK = 5e9
+"""A pass offers no more steps once solving its earlier ones has taken this, a few seconds."""
 _FURTHER = 4
 """After the first step that is good enough, no more than so many finer ones are tried."""
 
@@ -109,9 +112,8 @@ class _Search:
         steps, model = _start(base, candidate)
         centred, offsets = self._centred.setdefault(model, without_offsets(model))
         allowances, last = [a for a in self.allowances if a > base.error], inf
-        for fineness in count():
-            if not allowances or fineness > last:
-                return
+        fineness, errors, work = 0, list[float](), 0.0
+        while allowances and fineness <= last and work <= _MOST_WORK:
             try:
                 step = candidate.attempt(centred, replace(self.context, fineness=fineness))
             except (StandAside, LimitError):
@@ -131,6 +133,10 @@ class _Search:
                 if 1 < max(chain.reduction.blocks) <= most:
                     chain = replace(chain, reduction=self._reduced(base, steps, step, most))
                 yield chain
+            errors.append(chain.error)
+            work += _work(chain.reduction.model, self.reference.asked[-1])
+            is_far = candidate.needs is Needs.VALUES and last == inf and len(errors) > 1
+            fineness += _stride(errors, allowances[0]) if is_far else 1
 
     def _measured(self, base: _Chain, before: tuple[Step, ...], step: Step) -> _Chain:
         """The chain with this step, whose error is the smaller of its bound and a measurement."""
@@ -157,6 +163,22 @@ class _Search:
         except LimitError:
             after = ()
         return Reduction(base.reduction.full, (*before, step, *after))
+
+
+def _stride(errors: list[float], allowance: float) -> int:
+    """A further state seldom divides the error by more than a few, so some need not be tried."""
+    return max(1, int(log(min(errors) / allowance) / log(_BEST_GAIN)))
+
+
+def _work(model: Model, end: float) -> float:
+    """About the multiplications that solving it on matrices took."""
+    if not is_small(model):
+        return 0.0
+    entries, generator = algebra_dimension(model), model.generator
+    rates = (norm_bound(jump.typical) ** 2 for jump in generator.jumps)
+    turn = (norm_bound(generator.hamiltonian.typical) + sum(rates)) * end
+    filling = min(entries, 2 * max(model.blocks)) if len(model.dims) == 1 else 10
+    return min(turn * (filling * entries + 10_000), 10.0 * entries**3)
 
 
 def _finished(chain: _Chain, end: float) -> Reduction:

@@ -4,6 +4,8 @@ from functools import reduce
 
 import numpy as np
 
+from qmr_qsim.model.drives.coefficient import values_of
+
 I2 = np.eye(2)
 PX, PY, PZ = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
@@ -68,4 +70,8 @@ def assert_same_model(actual, expected):
 
 
 def _values(model):
-    return [model.hamiltonian, *model.jumps, *model.observables.values(), *model.states.values()]
+    def at_one_time(term):
+        return term.at([values_of(f, np.array(0.7)) for f in term.coefficients])
+
+    terms = map(at_one_time, (model.generator.hamiltonian, *model.generator.jumps))
+    return [*terms, *model.observables.values(), *model.states.values()]

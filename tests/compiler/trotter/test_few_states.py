@@ -3,7 +3,7 @@ import pytest
 
 import qmr_qsim as qq
 from qmr_qsim import limits
-from qmr_qsim.compiler.trotter.error import few_states, measured
+from qmr_qsim.compiler.trotter.error import few_states, measured, measured
 from qmr_qsim.compiler.trotter.error.dense import DenseSimulator, WorkLimit
 from qmr_qsim.compiler.trotter.error.few_states import FewStatesSimulator
 from qmr_qsim.compiler.trotter.formula import Partition
@@ -55,13 +55,14 @@ def test_a_site_of_three_levels_is_followed_too():
 
 
 def test_what_is_dropped_is_within_the_uncertainty(monkeypatch):
-    monkeypatch.setattr(few_states, "_ROUNDING", 0.01)
+    monkeypatch.setattr(few_states, "_ROUNDING", 0.05)
     miss, uncertainty = both_engines(lopsided(), (False, 1, False))
     assert 1e-4 < miss < 2.6 * uncertainty
 
 
 def test_the_measured_error_is_that_of_the_lowered_circuits(monkeypatch):
     monkeypatch.delattr(DenseSimulator, "values")
+    monkeypatch.setattr(measured, "_LISTED_QUBITS", 5)
     program = qq.compile(lopsided(), method="trotter", order=2)
     assert program.accuracy == "measured"
     assert aer_error(program, lopsided()) == pytest.approx(program.expected_error, abs=1e-7)

@@ -209,20 +209,28 @@ def _bits(qubits: Sequence[int], level: int) -> int:
 def _action(block: Block, basis: Basis) -> tuple[Basis, Matrix]:
     """The states that a block leads to, and its matrix from `basis` to those."""
     qubits, matrix = block
+    images, entries, rows, starts = _pattern(qubits, (matrix != 0).tobytes(), basis)
+    return images, sparse.csc_array((matrix[entries], rows, starts), (len(images), len(basis)))
+
+
+@lru_cache(maxsize=2048)
+def _pattern(
+    qubits: tuple[int, ...], filled: bytes, basis: Basis
+) -> tuple[Basis, tuple[Array, Array], Array, Array]:
+    """The images, the block's entries that act, and where they stand. Steps share all of these."""
     codes = [0]
     for qubit in qubits:
         codes = [code | bit << qubit for code in codes for bit in (0, 1)]
     level_of, others = {code: level for level, code in enumerate(codes)}, ~codes[-1]
     levels = np.array([level_of[state & codes[-1]] for state in basis], dtype=int)
-    columns, targets = np.nonzero(matrix.T[levels])
+    columns, targets = np.nonzero(np.frombuffer(filled, bool).reshape(len(codes), -1).T[levels])
     places: dict[int, int] = {}
     rows = [
         places.setdefault(basis[column] & others | codes[target], len(places))
         for column, target in zip(columns.tolist(), targets.tolist(), strict=True)
     ]
-    starts = np.searchsorted(columns, np.arange(len(basis) + 1))
-    entries = matrix[targets, levels[columns]], rows, starts
-    return tuple(places), sparse.csc_array(entries, (len(places), len(basis)))
+    starts = np.searchsorted(columns, np.arange(len(basis) + 1)).astype(np.int32)
+    return tuple(places), (targets, levels[columns]), np.array(rows, dtype=np.int32), starts
 
 
 def _applied(

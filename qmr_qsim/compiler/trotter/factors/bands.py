@@ -21,6 +21,8 @@ from .factor import Factor, Frame, entering
 
 REAL = 1e-14
 """Imaginary parts this small beside the largest entry are rounding."""
+_QUICK_QUBITS = 9
+"""A class on more qubits is slow to synthesise, so it is compared by its estimate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +94,11 @@ class Pairs:
                 return pair_rotation(mask, duration * table, qubits, used)
             return diagonal(-duration * table.real, qubits, used)
 
+        generic = (self.estimate, 0) if len(qubits) > _QUICK_QUBITS else None
         if not mask:
-            return Factor(qubits, gates, float(np.ptp(table.real[used])), dict.fromkeys(qubits, 3))
-        return Factor(qubits, gates, 2 * largest(table), frame=self.frame)
+            norm = float(np.ptp(table.real[used]))
+            return Factor(qubits, gates, norm, dict.fromkeys(qubits, 3), generic=generic)
+        return Factor(qubits, gates, 2 * largest(table), frame=self.frame, generic=generic)
 
 
 def cheapest_classes(matrix: Sparse, space: Space) -> tuple[list[Pairs], int]:

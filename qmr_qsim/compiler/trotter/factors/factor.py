@@ -54,7 +54,7 @@ class Factor:
     Trial steps use these, and so need no synthesis.
     """
     pulses: Callable[[float, int], list[Unitary]] | None = None
-    """Likewise, the unitaries that its gates come from, if they use ancillas and then reset them."""
+    """Likewise, the unitaries behind its gates, if they use ancillas and then reset them."""
     parts: Callable[[float, int], Sequence["Exponential"]] | None = None
     """For a wide factor, narrow ones that make the same channel. Trial steps use these too."""
     variation: "Variation | None" = None
