@@ -24,8 +24,8 @@ _NOISELESS = (
     "that of a run with no noise."
 )
 _GAPS = {
-    "error": "The backend lists no error for some or all {}, so none is simulated.",
-    "duration": "The backend lists no duration for some or all {}, so no qubit decays meanwhile.",
+    "error": "Where the backend lists no error for {}, none is simulated.",
+    "duration": "Where the backend lists no duration for {}, no qubit decays meanwhile.",
     "lifetime": "The backend lists neither T1 nor T2 for the qubits {}, so they do not decay.",
     "broken": "The error of {} is 1, which is simulated as the most that a channel can have.",
     "correlated": "The device's error leaves out readout errors that join the qubits {}.",

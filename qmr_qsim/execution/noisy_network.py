@@ -22,8 +22,10 @@ from .schedule import with_noise
 
 Bits = tuple[int, ...]
 
-_AIM = 1e-3
+_AIM = 2e-3
 """The uncertainty that is aimed at, beside the size of each observable."""
+_MARGIN = 2
+"""On the usual estimate, which alone is only just enough in `benchmarks/noisy_network.py`."""
 _MOST_WIRES = 4
 """In one channel, with the bits that it depends on."""
 _JOINT_BITS = 5
@@ -68,8 +70,14 @@ def network_outcomes(
 
     scales = np.array([[size or 1.0] for size in sizes.values()])
     aims = _AIM * scales if aim is None else np.full_like(scales, aim)
-    found = converged(compute, scales, aims, work, lambda f: is_enough(runs[-1], f.uncertainty))
-    return runs[-1], found.uncertainty
+    found = converged(
+        compute,
+        scales,
+        aims / _MARGIN,
+        work,
+        lambda f: is_enough(runs[-1], _MARGIN * f.uncertainty),
+    )
+    return runs[-1], _MARGIN * found.uncertainty
 
 
 def _terms(experiment: Experiment) -> set[Bits]:

@@ -147,6 +147,6 @@ def test_the_report_says_what_the_target_does_not_list():
     found = report({"lifetimes": lifetimes, "cx": Known(1e-6, nan), "reset": Known(None, 0.2)})
     notes = " ".join(found.notes)
     assert found.device_error > found.max_error + 0.01
-    assert "no error for some or all 'cx'" in notes
-    assert "no duration for some or all 'measure', 'reset', 'sx'" in notes
+    assert "no error for 'cx'" in notes
+    assert "no duration for 'measure', 'reset', 'sx'" in notes
     assert "neither T1 nor T2 for the qubits '2'" in notes

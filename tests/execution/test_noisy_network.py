@@ -87,7 +87,9 @@ def test_a_wide_program_has_a_device_error(wide):
     report = qq.validate(program, model)
     noisy, ideal = report.device_estimates, rows(report.estimates.expectations)
     assert program.qubits > 11
-    assert abs(rows(noisy.expectations) - ideal * [[0.64], [0.8]]).max() <= noisy.uncertainty < 0.02
+    assert (
+        abs(rows(noisy.expectations) - ideal * [[0.64], [0.8]]).max() <= noisy.uncertainty < 0.026
+    )
     assert "uncertainty from the tensor network" in str(report)
     assert any("unlimited shots" in note for note in execute_noisy(program, 1000, 0)[1])
 

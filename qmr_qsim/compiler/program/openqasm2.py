@@ -57,7 +57,7 @@ class _Gates:
             return self._by_matrix(gate)
         if gate.name not in self._defined:
             self._define(gate.name, standard)
-        return gate.name + _bracketed(_angle(angle, parameters) for angle in gate.params)
+        return str(gate.name) + _bracketed(_angle(angle, parameters) for angle in gate.params)
 
     def _define(self, name: str, gate: Any, body: QuantumCircuit | None = None) -> None:
         parameters = gate.params if body is None else ()

@@ -57,8 +57,11 @@ def test_noise_with_feed_forward_agrees_with_plain_aer_and_says_what_it_omits(li
     model = qq.Model(0.8 * qq.X(0), jumps, {"z": qq.Z(0)}, {"s": qq.ket([0])}, [2])
     program = qq.compile(model, [0.4], method="exact", dynamic=True, backend=backend)
     assert "if_else" in program.circuits[0].count_ops()
-    assert_agrees_with_plain_aer(program, backend, program.circuits, 8000)
     assert "leaves out decay while idle" in str(qq.validate(program, model))
+    # Plain Aer cannot schedule a branch, so it agrees only where nothing decays.
+    backend.target.qubit_properties = 2 * [QubitProperties()]
+    program = qq.compile(model, [0.4], method="exact", dynamic=True, backend=backend)
+    assert_agrees_with_plain_aer(program, backend, program.circuits, 8000)
 
 
 def test_a_qubit_decays_while_another_is_reset(line):

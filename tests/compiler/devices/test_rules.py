@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import random_unitary
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
 
 import qmr_qsim as qq
+from qmr_qsim.compiler.devices.rules import Rules
 from qmr_qsim.synthesis import Branch, Measure, Reset, Single, instrument, to_qiskit
 from qmr_qsim.synthesis.circuits.feed_forward import flattened, written
 from qmr_qsim.synthesis.circuits.gates import wires_of
@@ -84,6 +86,12 @@ def test_a_static_circuit_says_why_it_was_taken(manila):
     program = qq.compile(model, [0.4], method="exact", dynamic=True, backend=manila)
     assert "if_else" not in program.circuits[0].count_ops()
     assert "static: fake_manila takes no branch" in " ".join(program.notes)
+
+
+def test_a_simulator_made_from_a_device_has_its_rules(manila):
+    assert (
+        Rules.of(AerSimulator.from_backend(manila)) == Rules.of(manila) != Rules.of(AerSimulator())
+    )
 
 
 def told(program, shots):
