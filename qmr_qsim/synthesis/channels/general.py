@@ -21,7 +21,7 @@ from ..checks import (
 from ..circuits.gates import Gates, Reset, cx_count, relabel, wires_of
 from ..circuits.kraus import kraus_by_record
 from ..circuits.peephole import simplify
-from ..isometries.blocks import expand, has_structure, without_tail
+from ..isometries.blocks import cheaper_circuits, expand, has_structure, without_tail
 from ..isometries.factorisations import is_diagonal
 from ..isometries.general import isometry, isometry_cost, methods
 from .one_qubit import one_ancilla_circuits
@@ -118,9 +118,9 @@ def _dilations(kraus: Array, n: int, extra: int) -> Iterator[Gates]:
     padded[: len(kraus)] = kraus
     matrix = padded.transpose(1, 0, 2).reshape(-1, size)
     wires, ancillas = list(range(n + extra)), frozenset(range(n, n + extra))
-    for method in methods(matrix, fitted=n > 1):
-        steps = replace(method, discarded=ancillas).isometry(matrix, wires, wires[:n])
-        yield _with_resets(expand(without_tail(steps, ancillas)), n)
+    tried = (replace(method, discarded=ancillas) for method in methods(matrix, fitted=n > 1))
+    plans = ((m, without_tail(m.isometry(matrix, wires, wires[:n]), ancillas)) for m in tried)
+    return cheaper_circuits(plans, lambda steps: _with_resets(expand(steps), n))
 
 
 def _miss(gates: Gates, kraus: Array) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import ROUNDING, Array
 from ..checks import NEGLIGIBLE, distance
-from ..isometries.two_qubit import cartan
+from ..isometries.two_qubit import cartan, least_cost
 from .gates import CX, Branch, Gate, Gates, Loop, Single, cx_count, matrix_of, relabel, wires_of
 
 LOOKBACK = 24
@@ -165,8 +165,8 @@ def _shorter(content: tuple[tuple[bool, bytes], ...]) -> Gates | None:
         for qubit, matrix in content
     ]
     matrix = matrix_of(run, (0, 1))
-    form = cartan(matrix)
-    if form.cost >= cx_count(run):
+    cost = cx_count(run)
+    if least_cost(matrix) >= cost or (form := cartan(matrix)).cost >= cost:
         return None
     gates = form.gates(0, 1)
     return gates if distance(matrix_of(gates, (0, 1)), matrix) <= RUN_ACCURACY else None

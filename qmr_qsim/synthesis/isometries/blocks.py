@@ -4,16 +4,27 @@ A block is cheaper if it need only be right up to a diagonal. The rotations betw
 with that diagonal, so the next block can take it on.
 """
 
-from collections.abc import Collection
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cache
 
 import numpy as np
 
 from ...arrays import Array, largest, qubits_for
-from ..checks import NEGLIGIBLE
+from ..checks import NEGLIGIBLE, cached
 from ..circuits.gates import CX, Gate, Gates, Single, cx_count, matrix_of, relabel, wires_of
-from .fitting import fit
+from .fitting import LENGTHS, fit
 from .shannon import Block, Shannon, Steps
-from .two_qubit import cartan, shed_diagonal
+from .two_qubit import cartan, least_cost, shed_diagonal
+
+PLAIN_LENGTHS = {1: 7, 2: 13, 3: 19}
+"""The CX gates of a generic block on three qubits without a fit, by its input qubits."""
+
+_SIMPLIFIED = 0.85
+"""The share of the CX gates that is left if `simplify` does well."""
+
+_DISTINCT = 1e-6
+"""Cosines this far apart are not equal by any symmetry."""
 
 
 def without_tail(steps: Steps, discarded: Collection[int]) -> Steps:
@@ -53,25 +64,55 @@ def expand(steps: Steps, measured: bool = False, thorough: bool = True) -> Gates
     return gates
 
 
+def cheaper_circuits(
+    plans: Iterable[tuple[Shannon, Steps]], finish: Callable[[Steps], Gates]
+) -> Iterator[Gates]:
+    """The gates for each method's steps, unless these are plainly dearer than an earlier one's."""
+    fewest = math.inf
+    for method, steps in plans:
+        if method.fitted or _SIMPLIFIED * least_gates(steps) < fewest:
+            yield (gates := finish(steps))
+            fewest = min(fewest, cx_count(gates))
+
+
 def has_structure(matrix: Array) -> bool:
     """Whether it is real or has zeros, so that slower searches for a short circuit may pay."""
     return bool(np.abs(matrix).min() <= NEGLIGIBLE or largest(matrix.imag) <= NEGLIGIBLE)
 
 
+def least_gates(steps: Steps) -> int:
+    """The CX gates that `expand` gives for steps with no block on three qubits, or a few less."""
+    blocks = [step.matrix for step in steps if isinstance(step, Block)]
+    between = sum(isinstance(step, CX) for step in steps)
+    return between + sum(min(2, least_cost(matrix)) for matrix in blocks)
+
+
+@cached
 def _three_qubits(matrix: Array, loose: bool, thorough: bool) -> Gates:
     qubits = [0, 1, 2]
     inputs = qubits[3 - qubits_for(matrix.shape[1]) :]
-    plain = expand(Shannon().isometry(matrix, qubits, inputs), loose)
-    if cx_count(plain) <= 2:
-        return plain
-    return fit(matrix, cx_count(plain), loose, thorough and has_structure(matrix)) or plain
+    steps = cache(lambda: Shannon().isometry(matrix, qubits, inputs))
+    plain = cache(lambda: expand(steps(), loose))
+    structured, usual = has_structure(matrix), LENGTHS[len(inputs), loose]
+    # The decomposition is made only as far as it can change the result.
+    if not structured and not _is_degenerate(matrix):
+        to_beat = PLAIN_LENGTHS[len(inputs)] - (loose and len(inputs) > 1)
+    elif (to_beat := least_gates(steps())) <= usual:
+        to_beat = cx_count(plain())
+    return (to_beat > 2 and fit(matrix, to_beat, loose, thorough and structured)) or plain()
+
+
+def _is_degenerate(matrix: Array) -> bool:
+    """Whether its cosine-sine form has equal or trivial angles, which may save rotations."""
+    cosines = np.linalg.svd(matrix[:4, :4], compute_uv=False)
+    return bool(np.diff([0, *cosines[::-1], 1]).min() < _DISTINCT)
 
 
 def _takes_diagonal(step: Gate | Block, qubits: tuple[int, ...]) -> bool:
     if not isinstance(step, Block) or step.qubits != qubits:
         return False
     if len(qubits) == 2:
-        return cartan(step.matrix).cost >= 2
+        return least_cost(step.matrix) >= 2 or cartan(step.matrix).cost >= 2
     return step.matrix.shape == (8, 8)
 
 

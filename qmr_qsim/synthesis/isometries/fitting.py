@@ -4,12 +4,15 @@ The one-qubit gates between them are found by damped Gauss–Newton steps from a
 to a solution these converge quadratically, so a fit is either exact to rounding or given up.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from ...arrays import PAULIS, ROUNDING, Array, qubits_for
+from ...arrays import PAULIS, ROUNDING, Array, adjoint, qubits_for
 from ..circuits.gates import CX, Gates, Single, cx_count, matrix_of
 
 QUBITS = range(3)
@@ -28,8 +31,13 @@ PATIENCE = 10
 LEAST_DAMPING = 1e-12
 """There are more angles than conditions, so without this the equations for a step are singular."""
 
-CONVERGED = 2 * ROUNDING
+CONVERGED = 5 * ROUNDING
 """The Frobenius norm of the error that a product of some fifty matrices can reach."""
+
+_UNITS = PAULIS * np.array([1, 1j, 1j, 1j])[:, None, None]
+"""A one-qubit gate is a real unit vector, or quaternion, in this basis."""
+_TIMES = np.einsum("aij,bjk,cik->abc", _UNITS[1:], _UNITS, _UNITS.conj()).real.reshape(12, 4) / 2
+_PRODUCTS = np.einsum("aij,bkl,cmn->abcikmjln", _UNITS, _UNITS, _UNITS).reshape(64, 64).copy()
 
 
 def fit(matrix: Array, to_beat: int, free_rows: bool, thorough: bool) -> Gates | None:
@@ -54,11 +62,10 @@ def fit(matrix: Array, to_beat: int, free_rows: bool, thorough: bool) -> Gates |
 
 
 def _fit_length(matrix: Array, length: int, free_rows: bool, starts: int) -> Gates | None:
-    random = np.random.default_rng(0)
     for start in range(starts):
-        pattern = _pattern(length, start % len(PAIRS))
-        vectors = random.normal(size=pattern.axes.shape) * pattern.axes.any(axis=2, keepdims=True)
-        if (singles := _descend(pattern, _rotations(vectors), matrix, free_rows)) is not None:
+        pattern = _pattern(length, start % len(PAIRS), free_rows)
+        if (turns := _descend(pattern, _start(pattern, start), matrix)) is not None:
+            singles = np.tensordot(turns, _UNITS, 1)
             gates: Gates = []
             for layer, pair in enumerate(pattern.pairs):
                 gates += [*(Single(qubit, singles[layer, qubit]) for qubit in pair), CX(*pair)]
@@ -66,79 +73,114 @@ def _fit_length(matrix: Array, length: int, free_rows: bool, starts: int) -> Gat
     return None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Pattern:
     """Layers of one-qubit gates, with a CX on each pair in turn between them."""
 
     pairs: list[tuple[int, int]]
-    entanglers: Array
-    """The matrix of the CX before each layer."""
-    axes: Array
-    """Whether each layer, on each qubit, rotates about each axis."""
+    free_rows: bool
+    shuffle: Array
+    """The order of the layers' entries that multiplies each by the CX before it."""
+    angles: Array
+    """The rotations that a step makes, as places in an array by layer, qubit and axis."""
     generators: Array
-    """The Pauli matrix of each such rotation."""
+    """The Pauli matrix of each such rotation, then those of the free phases, four side by side."""
+    layers: Array
+    """The layer that each such four follow."""
 
 
 @cache
-def _pattern(length: int, first: int) -> _Pattern:
+def _pattern(length: int, first: int, free_rows: bool) -> _Pattern:
     pairs = [PAIRS[(first + layer) % len(PAIRS)] for layer in range(length)]
-    entanglers = np.array([np.eye(8), *(matrix_of([CX(*pair)], QUBITS) for pair in pairs)])
+    entanglers = np.array([np.eye(8), *(matrix_of([CX(*pair)], QUBITS).real for pair in pairs)])
+    shuffle = (np.arange(64 * (length + 1)).reshape(-1, 8, 8) @ entanglers).astype(int)
     axes = np.zeros((length + 1, 3, 3), dtype=bool)
-    axes[-1] = True
+    axes[-1, :, : 3 - free_rows] = True
     for layer, (control, target) in enumerate(pairs):
         # The third axis commutes with the CX, and so belongs to the next layer.
         axes[layer, control, :2] = axes[layer, target, 1:] = True
-    generators = np.array(
-        [[matrix_of([Single(qubit, pauli)], QUBITS) for pauli in PAULIS[1:]] for qubit in QUBITS]
-    )
-    return _Pattern(pairs, entanglers, axes, generators[np.nonzero(axes)[1:]])
+    _, qubit, axis = np.nonzero(axes)
+    rotations = _PRODUCTS[(axis + 1) * 4 ** (2 - qubit)].reshape(-1, 8, 8) / 1j
+    phases = np.eye(8) * np.eye(8)[:, None] if free_rows else np.eye(8)[None]
+    fours = np.concatenate([rotations, phases, np.zeros((2, 8, 8))]).reshape(-1, 4, 8, 8)
+    generators = fours.transpose(0, 2, 1, 3).reshape(-1, 8, 32)
+    layers = np.minimum(np.arange(len(fours)), length)
+    return _Pattern(pairs, free_rows, shuffle, np.flatnonzero(axes), generators, layers)
 
 
-def _rotations(vectors: Array) -> Array:
-    """(1 + i v·σ), normalised: exp(i v·σ) to first order."""
-    matrices = PAULIS[0] + 1j * (vectors @ PAULIS[1:].reshape(3, 4)).reshape(-1, 3, 2, 2)
-    return np.asarray(matrices / np.sqrt(1 + (vectors**2).sum(axis=2))[..., None, None])
+@cache
+def _start(pattern: _Pattern, number: int) -> Array:
+    turns = np.ones((len(pattern.shuffle), 3, 4))
+    turns[..., 1:] = np.random.default_rng(0).normal(size=(number + 1, len(turns), 3, 3))[-1]
+    for layer, pair in enumerate(pattern.pairs):
+        turns[layer, 3 - sum(pair), 1:] = 0
+    return np.asarray(turns / np.linalg.norm(turns, axis=2, keepdims=True))
 
 
-def _descend(pattern: _Pattern, singles: Array, target: Array, free_rows: bool) -> Array | None:
-    target = np.ascontiguousarray(target)
-    entanglers, axes, generators = pattern.entanglers, pattern.axes, pattern.generators
-    layer_of, width = np.nonzero(axes)[0], target.shape[1]
+def _turned(pattern: _Pattern, turns: Array, angles: Array) -> Array:
+    """Each quaternion times (1 + i v·σ), normalised, which is exp(i v·σ) to first order."""
+    vectors = np.zeros((len(turns), 3, 3, 1))
+    vectors.ravel()[pattern.angles] = angles[: len(pattern.angles)]
+    moved = turns + ((vectors * turns[:, :, None]).reshape(-1, 12) @ _TIMES).reshape(turns.shape)
+    return np.asarray(moved / np.sqrt(np.vecdot(moved, moved))[..., None])
 
-    def evaluate(singles: Array) -> tuple[Array, Array, Array, float]:
-        a, b, c = singles.transpose(1, 0, 2, 3)
-        pair = (a[:, :, None, :, None] * b[:, None, :, None, :]).reshape(-1, 4, 4)
-        prefixes = (pair[:, :, None, :, None] * c[:, None, :, None, :]).reshape(
-            -1, 8, 8
-        ) @ entanglers
-        for layer in range(1, len(prefixes)):
-            prefixes[layer] = prefixes[layer] @ prefixes[layer - 1]
+
+def _prefixes(pattern: _Pattern, turns: Array) -> Array:
+    """The matrix of the circuit up to each layer."""
+    weights = turns[:, 0, :, None, None] * turns[:, 1, None, :, None] * turns[:, 2, None, None]
+    layers = (weights.reshape(-1, 64) @ _PRODUCTS.view(float)).view(complex).take(pattern.shuffle)
+    return np.array(list(accumulate(layers, lambda before, layer: layer.dot(before))))
+
+
+@cache
+def _conditions(width: int) -> tuple[Array, Array]:
+    """The entries of Re M + Im M that fix so many columns of a Hermitian M, and their weights."""
+    inside = np.arange(8) < width
+    weights = np.sqrt((1.0 * inside + inside[:, None]) / 2).ravel()
+    return np.flatnonzero(weights), weights[weights > 0]
+
+
+def _descend(pattern: _Pattern, turns: Array, target: Array) -> Array | None:
+    """A rotation G after the prefix P turns the whole circuit U into U (1 + i P†GP)."""
+    width = target.shape[1]
+    entries, weights = _conditions(width)
+
+    def evaluate(turns: Array) -> tuple[Array, Array, float]:
+        prefixes = _prefixes(pattern, turns)
         got = prefixes[-1, :, :width]
-        overlap = (target.conj() * got).sum(axis=1 if free_rows else None, keepdims=True)
-        wanted = np.exp(1j * np.angle(overlap)) * target
-        return prefixes, wanted, wanted - got, float(np.linalg.norm(wanted - got))
+        overlap = np.vecdot(target, got)[:, None] if pattern.free_rows else np.vdot(target, got)
+        residual = np.exp(1j * np.arctan2(overlap.imag, overlap.real)) * target - got
+        return prefixes, residual, math.sqrt(np.vdot(residual, residual).real)
 
-    prefixes, wanted, residual, error = evaluate(singles)
-    rows = np.eye(8)[:, :, None] if free_rows else np.ones((1, 8, 1))
-    damping = 0.1
+    def linearised(prefixes: Array, residual: Array) -> tuple[Array, Array, Array]:
+        before = prefixes[pattern.layers]
+        slopes = (before.conj().mT @ pattern.generators).reshape(-1, 32, 8) @ before
+        jacobian = (slopes.real + slopes.imag).reshape(-1, 8, 4, 8).swapaxes(1, 2).reshape(-1, 64)
+        wanted = np.zeros((8, 8), dtype=complex)
+        wanted[:, :width] = adjoint(prefixes[-1]).dot(-1j * residual)
+        wanted[:width] /= 2
+        wanted += adjoint(wanted)
+        if width < 8:
+            jacobian = jacobian[:, entries] * weights
+        return jacobian, jacobian.T @ jacobian, (wanted.real + wanted.imag).take(entries) * weights
+
+    prefixes, residual, error = evaluate(turns)
+    system, damping = None, 0.1
     errors: list[float] = []
     for _ in range(STEPS):
         if error <= CONVERGED:
-            return singles
+            return turns
         errors.append(error)
         if len(errors) > PATIENCE and error > 0.9 * errors[-1 - PATIENCE]:
             break
-        suffixes = prefixes[-1] @ prefixes.conj().mT
-        slopes = suffixes[layer_of] @ (generators @ prefixes[layer_of, :, :width])
-        jacobian = (1j * np.concatenate([slopes, rows * wanted])).reshape(-1, 8 * width).view(float)
-        normal = jacobian @ jacobian.T + (damping * error + LEAST_DAMPING) * np.eye(len(jacobian))
-        move = np.zeros(axes.shape)
-        move[axes] = np.linalg.solve(normal, jacobian @ residual.ravel().view(float))[: len(slopes)]
-        trial = _rotations(move) @ singles
+        jacobian, normal, wanted = system = system or linearised(prefixes, residual)
+        damped = normal.copy()
+        damped.ravel()[:: len(normal) + 1] += damping * error + LEAST_DAMPING
+        trial = _turned(pattern, turns, jacobian @ dposv(damped.T, wanted, 1, 1)[1])
         result = evaluate(trial)
         if result[-1] < error:
-            singles, (prefixes, wanted, residual, error) = trial, result
-            damping /= 2
+            turns, (prefixes, residual, error) = trial, result
+            system, damping = None, damping / 2
         else:
             damping *= 5
     return None

@@ -1,19 +1,20 @@
 """Unitaries and isometries: the cheapest of several circuits that passes its check."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array, qubits_for
-from ...errors import InputError
+from ...errors import AccuracyError, InputError
 from ...limits import SYNTHESIS_QUBITS
-from ..checks import ACCURACY, cached, cheapest, check_qubits, miss, orthonormal
+from ..checks import cached, cheapest, check_qubits, miss, orthonormal
 from ..circuits.gates import Gates, relabel
 from ..circuits.peephole import simplify
-from .blocks import expand, has_structure
+from .blocks import cheaper_circuits, expand, has_structure
 from .factorisations import widened
 from .fitting import LENGTHS
-from .shannon import Shannon
+from .shannon import Shannon, Steps
 
 _SHED = LENGTHS[3, False] - LENGTHS[3, True]
 
@@ -74,35 +75,45 @@ def loose_cost(n: int) -> int:
 @cached
 def _synthesise(matrix: Array, measured: bool, thorough: bool) -> Gates:
     matrix = orthonormal("matrix", matrix)
-    return cheapest(
-        _candidates(matrix, measured, thorough),
-        lambda gates: miss(gates, matrix, measured),
-        "an isometry",
-    )
+    error = partial(miss, matrix=matrix, free_rows=measured)
+    try:
+        return cheapest(_candidates(matrix, measured, thorough), error, "an isometry")
+    except AccuracyError:
+        _, steps = _plan(Shannon(merge=False), matrix)
+        return cheapest([simplify(expand(steps, measured))], error, "an isometry")
 
 
 def methods(matrix: Array, fitted: bool = True) -> list[Shannon]:
     """The methods worth trying, with the best for generic input first."""
-    if not has_structure(matrix):
+    if not has_structure(_unpadded(matrix) if len(matrix) > 8 else matrix):
         return [Shannon(fitted=fitted)]
     if matrix.size > 4**COMPARED_QUBITS or not fitted:
         return [Shannon(fitted=fitted), Shannon(merge=False)]
     return [Shannon(fitted=True), Shannon(), Shannon(merge=False)]
 
 
+def _unpadded(matrix: Array) -> Array:
+    """Empty rows at the end save no gates, unless they leave a qubit idle."""
+    used = int(np.flatnonzero(matrix.any(axis=1))[-1]) + 1
+    return matrix[:used] if 2 * used > len(matrix) else matrix
+
+
+def _plan(method: Shannon, matrix: Array) -> tuple[Shannon, Steps]:
+    n, m = qubits_for(len(matrix)), qubits_for(matrix.shape[1])
+    return method, method.isometry(widened(matrix, 1 << m), [*range(n)], [*range(n - m, n)])
+
+
 def _candidates(matrix: Array, measured: bool, thorough: bool) -> Iterator[Gates]:
     n, m = qubits_for(len(matrix)), qubits_for(matrix.shape[1])
-    qubits = list(range(n))
+    structured = has_structure(_unpadded(matrix) if n > 2 else matrix)
 
-    def build(method: Shannon, form: Array) -> Gates:
-        steps = method.isometry(widened(form, 1 << m), qubits, qubits[n - m :])
-        return simplify(expand(steps, measured, thorough))
+    def finish(steps: Steps) -> Gates:
+        return simplify(expand(steps, measured, thorough and structured))
 
-    if measured and ((has_structure(matrix) and (thorough or n < 3)) or not m):
-        leading = matrix[np.arange(len(matrix)), np.abs(matrix).argmax(axis=1)]
-        yield build(Shannon(merge=False), matrix * np.exp(-1j * np.angle(leading))[:, None])
     tried = methods(matrix, fitted=n > 2)[: None if thorough or n < 3 else 1]
-    for method in tried:
-        yield (gates := build(method, matrix))
-    if len(tried) == 1 and not miss(gates, matrix, measured) <= ACCURACY:
-        yield build(Shannon(merge=False), matrix)
+    plans = [_plan(method, matrix) for method in tried]
+    if measured and ((structured and (thorough or n < 3)) or not m):
+        leading = matrix[np.arange(len(matrix)), np.abs(matrix).argmax(axis=1)]
+        rephased = _plan(Shannon(merge=False), matrix * np.exp(-1j * np.angle(leading))[:, None])
+        plans.insert(n > 2 and m > 0, rephased)
+    yield from cheaper_circuits(plans, finish)

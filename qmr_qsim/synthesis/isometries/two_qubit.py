@@ -17,6 +17,10 @@ MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]])
 DOUBLED = np.array([np.kron(pauli, pauli) for pauli in PAULIS[1:]])
 SIGNS = np.array([np.diag(adjoint(MAGIC) @ pair @ MAGIC).real.round() for pair in DOUBLED])
 ZZ = np.array([1, -1, -1, 1])
+_UNMAGIC = adjoint(MAGIC)
+_FRAMES = [np.linalg.matrix_power(adjoint(CYCLE), cycles) for cycles in range(3)]
+_CLEAR = 1e-9
+"""An invariant this far from its special value is not that value by rounding."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,8 @@ class Cartan:
         # Cycle the axes until the only angle is on ZZ, or the missing one on YY.
         sizes = np.abs(self.angles)
         cycles = (int(sizes.argmax()) + 1) % 3 if cost == 1 else (int(sizes.argmin()) - 1) % 3
-        a, b, c = np.roll(self.angles, -cycles).tolist()
-        frame = np.linalg.matrix_power(adjoint(CYCLE), cycles)
+        a, b, c = (self.angles.tolist() * 2)[cycles : cycles + 3]
+        frame = _FRAMES[cycles]
         start = [adjoint(frame) @ matrix for matrix in self.before]
         end = [matrix @ frame for matrix in self.after]
         middle: Gates
@@ -76,18 +80,34 @@ class Cartan:
         ]
 
 
+def least_cost(matrix: Array) -> int:
+    """A floor on the CX gates, which is exact for most input and far quicker than `cartan`.
+
+    The trace of M = UᵀU in the magic basis is real for two CX gates, and M² = ±1 for fewer.
+    """
+    magic = _in_magic_basis(matrix)
+    square = magic.T.dot(magic)
+    if abs(square.trace().imag) > _CLEAR:
+        return 3
+    return 2 if abs(square.dot(square).trace()) < 4 - _CLEAR else 0
+
+
+def _in_magic_basis(matrix: Array) -> Array:
+    return np.asarray(_UNMAGIC.dot(matrix).dot(MAGIC) / complex(np.linalg.det(matrix)) ** 0.25)
+
+
 def cartan(matrix: Array) -> Cartan:
-    magic = adjoint(MAGIC) @ matrix @ MAGIC / complex(np.linalg.det(matrix)) ** 0.25
+    magic = _in_magic_basis(matrix)
     basis, values = _real_eigenbasis(magic.T @ magic)
     halves = np.angle(values) / 2
     halves[0] -= halves.sum()
     left = (magic @ basis * np.exp(-1j * halves)).real
     angles = SIGNS @ halves / 4
     quarters = np.round(angles / (math.pi / 2))
-    before = MAGIC @ basis.T @ adjoint(MAGIC)
+    before = MAGIC @ basis.T @ _UNMAGIC
     for pair in DOUBLED[quarters % 2 == 1]:
         before = pair @ before
-    after = MAGIC @ left @ adjoint(MAGIC)
+    after = MAGIC @ left @ _UNMAGIC
     return Cartan(_factors(after), angles - quarters * (math.pi / 2), _factors(before))
 
 
