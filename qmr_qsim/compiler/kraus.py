@@ -15,7 +15,7 @@ from ..dynamics.simulation import require_model
 from ..dynamics.solver import reachable
 from ..model.model import Model, block_slices, checked_times
 
-_IMPOSSIBLE = 1e-13
+IMPOSSIBLE = 1e-13
 """A Kraus operator whose weight is below this is rounding in the Choi matrix."""
 _ADVICE = "Reduce the model, or use the method trotter."
 
@@ -85,7 +85,7 @@ def from_action(action: Array) -> list[tuple[Array, float]]:
     """Kraus operators and their weights, heaviest first, from the Choi matrix's eigenvectors."""
     rows, _, columns, _ = action.shape
     choi = action.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
-    weights, vectors = eigenvectors(choi, _IMPOSSIBLE)
+    weights, vectors = eigenvectors(choi, IMPOSSIBLE)
     kraus = (vectors * np.sqrt(weights)).T.reshape(-1, rows, columns)
     return list(zip(kraus, weights.tolist(), strict=True))
 

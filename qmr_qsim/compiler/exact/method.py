@@ -14,7 +14,15 @@ from ...dynamics.driven.liouvillian import AnyLiouvillian, liouvillian_until
 from ...model.blocks import diagonal_blocks
 from ...model.model import Model
 from ...progress import announce
-from ...synthesis import Gates, Single, instrument, instrument_cost, isometry, isometry_cost
+from ...synthesis import (
+    Gates,
+    Single,
+    cx_count,
+    instrument,
+    instrument_cost,
+    isometry,
+    isometry_cost,
+)
 from ...synthesis.circuits.gates import X
 from ..budget import ErrorBudget
 from ..kraus import Outcome, block_channels, eigenvectors, forgets_input
@@ -25,7 +33,8 @@ from ..readout import MeasurementBasis, commuting_sets, measurement_bases, scale
 from ..registers import Registers
 from ..search import Candidate, Floor
 from ..weights import heavy
-from .dilation import Dilation, cheapest_dilations, truncated
+from .dilation import Dilation
+from .forms import Forms, truncated
 
 _QUICK = 400
 """Up to this many gates, synthesis is quick, and structure often takes far fewer than estimated."""
@@ -71,50 +80,78 @@ def _block_dilations(
     generator = liouvillian_until(model, distinct[-1])
     budget = _before_kraus(problem, generator, max(lost for _, lost in pairs.values()))
     allowance = budget.left / problem.span
-    dilations, worst, prepared = {}, 0.0, []
-    for block in sorted({block for found, _ in pairs.values() for block in found}):
-        for time, outcomes in zip(
-            distinct, block_channels(generator, block, distinct), strict=True
-        ):
-            dilations[block, time], distance = cheapest_dilations(outcomes, options, allowance)
-            worst = max(worst, distance)
-            if time:
-                prepared.append(forgets_input(outcomes, allowance))
-    everything = [dilation for found in dilations.values() for dilation in found]
+    channels = {
+        (block, time): Forms(outcomes, options, allowance)
+        for block in sorted({block for found, _ in pairs.values() for block in found})
+        for time, outcomes in zip(distinct, block_channels(generator, block, distinct), strict=True)
+    }
+    targets = sorted({outcome.target for forms in channels.values() for outcome in forms.outcomes})
+    settings = [
+        (values, {key: forms.cheapest(bases) for key, forms in channels.items()})
+        for bases, values in _settings(model, targets)
+    ]
+    chosen = [choice for _, choices in settings for choice in choices.values()]
+    everything = [dilation for found, _ in chosen for dilation in found]
     for dilation in everything:
         size = (dilation.inputs + dilation.register + 1) // 2
         limits.SYNTHESIS_QUBITS.check(size, "Use the method trotter.")
-    _check_branches((d.register, len(d.outcomes)) for d in everything if d.dynamic)
+    _check_branches(
+        (d.register, len(d.kraus))
+        for found, _ in settings[0][1].values()
+        for d in found
+        if d.dynamic
+    )
 
-    def drafts() -> Iterator[Draft]:
-        whole = {name: observable.sparse() for name, observable in model.observables.items()}
-        cut = {name: diagonal_blocks(matrix, model.blocks) for name, matrix in whole.items()}
-        targets = {outcome.target for dilation in everything for outcome in dilation.outcomes}
-        for names in commuting_sets(whole):
-            bases = {
-                k: joint_eigenbasis([dense(cut[name][k]) for name in names], sort=False)
-                for k in targets
-            }
-            values = {
-                name: {
-                    k: (u.conj() * (cut[name][k] @ u)).sum(axis=0).real for k, u in bases.items()
-                }
-                for name in names
-            }
-            for (state, (found, _)), time in product(pairs.items(), distinct.tolist()):
-                for block, (weights, basis) in found.items():
-                    for part in dilations[block, time]:
-                        dilation = part.between(basis, bases)
-                        readout = dilation.readout(values)
-                        for level in np.flatnonzero(weights).tolist():
-                            terms = scaled(readout, float(weights[level]) * part.weight)
-                            gates = partial(_from_level, dilation, level)
-                            yield Draft(state, time, terms, gates, max(1, dilation.inputs))
+    def drafts() -> Iterator[tuple[Draft, int]]:
+        for (values, choices), (state, (found, _)), time in product(
+            settings, pairs.items(), distinct.tolist()
+        ):
+            for block, (weights, basis) in found.items():
+                for part in choices[block, time][0]:
+                    dilation, readout = part.starting_in(basis), part.readout(values)
+                    for level in np.flatnonzero(weights).tolist():
+                        terms = scaled(readout, float(weights[level]) * part.weight)
+                        gates = partial(_from_level, dilation, level)
+                        yield Draft(state, time, terms, gates, max(1, part.inputs)), part.estimate
 
-    def build() -> Iterator[Program]:
-        yield _program(problem, budget, worst, [*drafts()], prepared)
+    def build() -> Iterator[Candidate | Program]:
+        forgets = [forgets_input(f.outcomes, allowance) for (_, t), f in channels.items() if t]
+        estimates, worst = dict(drafts()), max(distance for _, distance in chosen)
+        program = _program(problem, budget, worst, [*estimates], forgets)
+        return _counted(program, sorted(estimates, key=lambda d: (estimates[d], d.time)))
 
     yield _estimated(build, max(dilation.estimate for dilation in everything))
+
+
+def _settings(
+    model: Model, blocks: list[int]
+) -> Iterator[tuple[dict[int, Array], dict[str, Array]]]:
+    """For each set of commuting observables, a basis of each block, and their values in those."""
+    whole = {name: observable.sparse() for name, observable in model.observables.items()}
+    cut = {name: diagonal_blocks(matrix, model.blocks) for name, matrix in whole.items()}
+    for names in commuting_sets(whole):
+        bases = {k: joint_eigenbasis([dense(cut[n][k]) for n in names], sort=False) for k in blocks}
+        values = {
+            name: [(u.conj() * (cut[name][k] @ u)).sum(axis=0).real for k, u in bases.items()]
+            for name in names
+        }
+        yield bases, {name: np.concatenate(parts) for name, parts in values.items()}
+
+
+def _counted(
+    program: Program, waiting: list[Draft], gates: int = -1, qubits: int = 1
+) -> Iterator[Candidate | Program]:
+    """Synthesise the circuits, last first, and ask the search again whenever one is the dearest."""
+    total = len(program.drafts)
+    while waiting:
+        announce(f"Synthesising circuit {total - len(waiting) + 1} of {total}")
+        draft = waiting.pop()
+        qubits = max(qubits, draft.shape[0])
+        if (found := cx_count(draft.gates)) > gates and waiting:
+            rest = partial(_counted, program, waiting, found, qubits)
+            yield Candidate(rest, Floor(found, qubits))
+            return
+    yield program
 
 
 def _before_kraus(problem: Problem, generator: AnyLiouvillian, dropped: float) -> ErrorBudget:
@@ -191,14 +228,15 @@ def _site_dilations(problem: Problem) -> Iterator[Candidate]:
     def gates(start: Preparation, time: float, basis: MeasurementBasis) -> tuple[Gates, Gates]:
         return start.gates(), [*dynamics(time), *basis.gates()]
 
-    def build() -> Iterator[Program]:
+    def build() -> Iterator[Candidate | Program]:
         drafts = [
             Draft(name, time, scaled(s.readout, start.weight), partial(gates, start, time, s), n)
             for s in measurement_bases(model.observables, registers)
             for name, (found, _) in prepared.items()
             for time, start in product(distinct.tolist(), found)
         ]
-        yield _program(problem, budget, worst, drafts, forgetful)
+        program = _program(problem, budget, worst, drafts, forgetful)
+        return _counted(program, sorted(drafts, key=lambda d: (len(kraus[d.time]), d.time)))
 
     if options.dynamic:
         yield _estimated(build, instrument_cost(n, rank))

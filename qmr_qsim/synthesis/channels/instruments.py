@@ -51,8 +51,16 @@ def instrument(
     """
     check_qubits([*qubits, ancilla])
     SYNTHESIS_QUBITS.check(len(qubits))
-    gates, patterns = _synthesise(stacked_kraus(kraus, qubits), first_bit, measured)
-    return relabel(gates, [*qubits, ancilla]), list(patterns)
+    gates = _synthesise(stacked_kraus(kraus, qubits), first_bit, measured)
+    return relabel(gates, [*qubits, ancilla]), patterns(len(kraus))
+
+
+def patterns(rank: int) -> Patterns:
+    """The bits that announce each of so many Kraus operators."""
+    if rank == 1:
+        return [()]
+    halves = (rank + 1) // 2, rank // 2
+    return [(bit, *tail) for bit, half in enumerate(halves) for tail in patterns(half)]
 
 
 def instrument_cost(m: int, rank: int) -> int:
@@ -63,20 +71,20 @@ def instrument_cost(m: int, rank: int) -> int:
 
 
 @cached
-def _synthesise(kraus: Array, first_bit: int, measured: bool) -> tuple[Gates, Patterns]:
+def _synthesise(kraus: Array, first_bit: int, measured: bool) -> Gates:
     size = kraus.shape[1]
     n = qubits_for(size)
     qubits, ancilla = range(n), n
     thorough = len(kraus) <= _FEW
 
-    def grow(rest: Array, past: Array, wanted: Array, bit: int) -> tuple[Gates, Patterns]:
+    def grow(rest: Array, past: Array, wanted: Array, bit: int) -> Gates:
         """The subtree for the isometry `rest`, after gates whose matrix on this path is `past`."""
         live = np.linalg.norm(past, axis=1) > NEGLIGIBLE
         if len(wanted) == 1:
             gates = _last_unitary(rest, live, measured, thorough)
             if not distance(apply(gates, qubits, past), wanted[0], measured) <= ACCURACY:
                 raise AccuracyError("the circuit for an instrument missed a Kraus operator.")
-            return gates, [()]
+            return gates
         half = (len(wanted) + 1) // 2
         zero, one, angles, right = cosine_sine(rest[: half * size], rest[half * size :])
         # The diagonal that this leaves out commutes with the rotation, and joins the next round.
@@ -85,13 +93,12 @@ def _synthesise(kraus: Array, first_bit: int, measured: bool) -> tuple[Gates, Pa
         phases, past = (right @ adjoint(done)).diagonal(), done @ past
         rotation = fresh_ry(2 * angles, qubits, ancilla, np.linalg.norm(past, axis=1) > NEGLIGIBLE)
         split = apply(rotation, [ancilla, *qubits], np.vstack([past, np.zeros_like(past)]))
-        if_zero, zeros = grow(zero * phases, split[:size], wanted[:half], bit + 1)
-        if_one, ones = grow(one * phases, split[size:], wanted[half:], bit + 1)
+        if_zero = grow(zero * phases, split[:size], wanted[:half], bit + 1)
+        if_one = grow(one * phases, split[size:], wanted[half:], bit + 1)
         gates += [*rotation, Measure(ancilla, bit), Reset(ancilla), Branch(bit, if_zero, if_one)]
-        return gates, [(0, *tail) for tail in zeros] + [(1, *tail) for tail in ones]
+        return gates
 
-    gates, patterns = grow(kraus.reshape(-1, size), np.eye(size), kraus, first_bit)
-    return simplify(gates), patterns
+    return simplify(grow(kraus.reshape(-1, size), np.eye(size), kraus, first_bit))
 
 
 def _last_unitary(matrix: Array, live: Array, measured: bool, thorough: bool) -> Gates:
