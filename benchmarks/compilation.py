@@ -33,6 +33,11 @@ class Case:
     """The most that they may take, as a share of the first release's time, with no more gates."""
 
 
+FIRST_EXAMPLES = [
+    *("central_spin", "central_spin_local", "central_spin_single_axis", "central_spin_thermal"),
+    *("noiseless_code", "repetition_code", "superradiance", "tavis_cummings", "transport_chain"),
+    "xxz_chain",
+]
 CASES = [
     Case("xxz_chain --reduce", ["compile examples/xxz_chain.toml --reduce"], 1 / 4),
     Case(
@@ -40,7 +45,10 @@ CASES = [
         ["compile examples/central_spin_local.toml --reduce --dynamic"],
         1 / 4,
     ),
+    Case("run on the first examples", [f"run examples/{n}.toml" for n in FIRST_EXAMPLES], 1 / 2),
 ]
+STUDY = "resources examples/ising_chain.toml --method trotter --order 2 --steps 4 --times 1"
+STUDY_NAME = "resources at N = 8, against N = 16"
 
 
 def unpack_first_release(folder):
@@ -80,9 +88,17 @@ def compared(case, first):
     }
 
 
+def study():
+    """The small chain reduces to dense blocks, and the large one does not reduce."""
+    large, small = (measured(ROOT, f"{STUDY} --vary N={n}")[0] for n in (16, 8))
+    row(STUDY_NAME, f"{large:.1f}", f"{small:.1f}", f"{small / large:.2f}")
+    return {f"{STUDY_NAME}: at most twice the time": small <= 2 * large}
+
+
 def main(words):
     chosen = [case for case in CASES if not words or any(word in case.name for word in words)]
-    if not chosen:
+    has_study = not words or any(word in STUDY_NAME for word in words)
+    if not chosen and not has_study:
         sys.exit(f"No case has any of {words} in its name.")
     targets = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -90,7 +106,7 @@ def main(words):
         row("", "first, s", "now, s", "ratio", "first, CX", "now, CX")
         for case in chosen:
             targets |= compared(case, Path(folder))
-    verdict(targets)
+    verdict(targets | (study() if has_study else {}))
 
 
 if __name__ == "__main__":

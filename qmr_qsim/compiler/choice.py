@@ -20,6 +20,7 @@ from ..reduction.result import Reduction
 from ..threads import one_thread
 from .budget import ErrorBudget
 from .devices.rules import with_flat_branches
+from .counting import COUNTED
 from .exact.method import exact_candidate
 from .objectives import objective_for
 from .options import Options
@@ -175,7 +176,8 @@ class Compilation:
         if not outcome.programs:
             raise LimitError(f"no method can compile this model.{_reasons(outcome.refusals)}")
         is_fixed = self.options.steps and self.options.order
-        return self._as_searched(variants, outcome) if is_fixed else outcome
+        is_built = COUNTED not in next(iter(outcome.programs.values())).notes
+        return self._as_searched(variants, outcome) if is_fixed and is_built else outcome
 
     def _narrowest(
         self, variants: Sequence[Variant], hurried: bool, outcome: Outcome[tuple[Variant, str]]

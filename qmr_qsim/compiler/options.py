@@ -35,6 +35,8 @@ class Options:
     minimize: str | None = None
     device: Device | None = None
     mitigate: bool = False
+    counted_only: bool = False
+    """Whether the circuits will never be run, so that a large dense block need not be built."""
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Options:

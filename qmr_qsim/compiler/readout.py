@@ -12,9 +12,10 @@ from ..arrays import Array, Matrix, adjoint, dense, groups, largest
 from ..model.operators.strings import String, Strings
 from ..model.operators.symbolic import collect
 from ..model.operators.terms import Terms
-from ..synthesis import CX, Gates, Measure, Single, isometry
+from ..synthesis import CX, Gates, Measure, Single, isometry, isometry_cost
 from ..synthesis.circuits.gates import FROM_Z
 from ..synthesis.rotations.walsh import transform
+from .counting import SLOW_QUBITS, stand_in
 from .program.estimates import Readout
 from .registers import Registers
 
@@ -61,6 +62,8 @@ class MeasurementBasis:
     readout: Readout = field(default_factory=dict)
     rotation: Gates = field(default_factory=list)
     """Gates that come before each qubit is measured along its axis: X, Y or Z as 1, 2 or 3."""
+    is_counted: bool = False
+    """Whether those gates only stand in for a dense block."""
 
     def gates(self) -> Gates:
         axes = sorted(self.axes.items()) or [(0, 3)]
@@ -69,7 +72,7 @@ class MeasurementBasis:
 
 
 def measurement_bases(
-    observables: Mapping[str, Terms], registers: Registers
+    observables: Mapping[str, Terms], registers: Registers, counted_only: bool = False
 ) -> list[MeasurementBasis]:
     """Pauli strings that agree qubit by qubit share a circuit, and cost no two-qubit gate.
 
@@ -92,12 +95,12 @@ def measurement_bases(
                 _place(name, dict(_pauli_expansion(part, qubits)), by_rotation[fan_out])
             continue
         values, basis = np.linalg.eigh(dense(matrix))
-        rotation = isometry(adjoint(basis), qubits, measured=True)
-        alone.append(
-            MeasurementBasis(
-                dict.fromkeys(qubits, 3), {name: parity_terms(values, qubits)}, rotation
-            )
-        )
+        if is_counted := counted_only and len(qubits) >= SLOW_QUBITS:
+            rotation = stand_in(qubits, isometry_cost(len(qubits), len(qubits)))
+        else:
+            rotation = isometry(adjoint(basis), qubits, measured=True)
+        readout = {name: parity_terms(values, qubits)}
+        alone.append(MeasurementBasis(dict.fromkeys(qubits, 3), readout, rotation, is_counted))
     shared = (replace(b, rotation=list(cx)) for cx, bases in by_rotation.items() for b in bases)
     return [*shared, *alone]
 

@@ -63,7 +63,7 @@ class Ellipse:
         """About the products that it takes to reach this time."""
         steps = ceil(time / self.longest_step)
         turn, decay = self.imaginary * time / steps, self.real * time / steps
-        return steps * (turn + 9 * turn ** (1 / 3) + 8 * sqrt(decay) + 8)
+        return float(steps * (turn + 9 * turn ** (1 / 3) + 8 * sqrt(decay) + 8))
 
     def coefficients(self, times: tuple[float, ...]) -> Array:
         """A row for each time. They are the Fourier coefficients of e^(zt) around the ellipse."""

@@ -1,12 +1,12 @@
 """Compile one point, and count what its program costs."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from ..arrays import Array
 from ..compiler.devices.device import DeviceProgram
 from ..compiler.options import Options
-from ..compiler.program.estimates import shots_for
 from ..compiler.program.program import Program
+from ..compiler.program.shots import shots_for
 from ..dynamics.simulation import require_outputs
 from ..errors import LimitError
 from ..limits import STEPS
@@ -22,6 +22,7 @@ def costs(setup: Setup, point: Point) -> Row:
     model = setup.source.model(point.parameters)
     require_outputs(model)
     times, options = checked_times(setup.times, model.times), setup.options_at(point)
+    options = replace(options, counted_only=not (options.device or setup.t_precision))
     if options.reduce:
         chosen = select(model, times, options, insist=False)
         program, notes = chosen.program, [chosen.reason] * (chosen.variant != "reduced")

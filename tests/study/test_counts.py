@@ -17,6 +17,7 @@ from qmr_qsim import limits
 from qmr_qsim.cli import main
 from qmr_qsim.compiler.trotter.error.estimated import StepEstimator
 from qmr_qsim.study.clifford_t import t_count
+from tests.oracles import hermitian
 
 CENTRAL_SPIN = Path(__file__).parents[2] / "examples" / "central_spin.toml"
 pytestmark = pytest.mark.usefixtures("counted")
@@ -144,3 +145,12 @@ def test_the_full_row_says_when_it_breaks_the_budget_and_never_swaps_its_method(
     assert "ignores the budget" in full["notes"]
     full, reduced = qq.resources(CENTRAL_SPIN, {"N": [12]}, method="exact").rows
     assert (full["status"], reduced["status"]) == ("failed", "ok")
+
+
+def test_a_large_dense_block_is_counted_and_marked():
+    rng = np.random.default_rng(0)
+    model = qq.Model(hermitian(rng, 64), [], {"o": hermitian(rng, 64)}, {"s": qq.ket([0])})
+    row = qq.resources(model, times=[1], steps=1, by="states").rows[0]
+    built = qq.compile(model, [1], steps=1)
+    assert "were not synthesised" in row["notes"]
+    assert row["two_qubit_gates"] == pytest.approx(built.two_qubit_gates, rel=0.05)

@@ -12,6 +12,7 @@ from ...errors import LimitError
 from ...synthesis import Gates, cx_count, simplify
 from ...synthesis.circuits.feed_forward import measured_early
 from ..budget import ErrorBudget
+from ..counting import COUNTED
 from ..preparation import Preparation
 from ..problem import Problem
 from ..program.program import Draft, Program
@@ -39,7 +40,10 @@ class TrotterCircuits:
         allowance = 0 if options.steps else problem.budget.for_dropping / problem.span / 2
         found, self.dropped_blocks = systems(problem.model, options, allowance, labelled)
         self.clock = Clock(problem.drive, options.error) if problem.drive else None
-        self.families = [LabelledFamily(s) if s.labelled else Family(s, self.clock) for s in found]
+        self.families = [
+            LabelledFamily(s) if s.labelled else Family(s, self.clock, options.counted_only)
+            for s in found
+        ]
         self.qubits = max(family.qubits for family in self.families)
         for family in self.families:
             options.check_qubits(family.qubits + bool(family.system.jumps))
@@ -77,7 +81,7 @@ class TrotterCircuits:
         noise, parallel = self._jumps(order), self.problem.options.is_timed
         formulas = [
             Formula(
-                u + n,
+                self._counted(u + n, f),
                 symmetric=symmetric,
                 alternating=True,
                 finish=self._finish(f),
@@ -93,7 +97,10 @@ class TrotterCircuits:
 
     def program(self, scheme: Scheme, steps: int, budget: ErrorBudget) -> Program:
         """The last item of `budget` is that of the steps."""
-        notes = []
+        factors = (factor for formula in scheme.formulas for factor in formula.factors)
+        bases = (basis for family in self.families for basis in family.measurement_bases)
+        is_counted = self.problem.options.counted_only and any(f.can_be_counted for f in factors)
+        notes = [COUNTED] * (is_counted or any(basis.is_counted for basis in bases))
         if scheme.extrapolated:
             overhead = ((2**scheme.order + 1) / (2**scheme.order - 1)) ** 2
             notes.append(f"Extrapolation needs {overhead:.2g} times the shots for one precision.")
@@ -128,6 +135,11 @@ class TrotterCircuits:
             return None
         busiest = max(formulas, key=lambda formula: len(formula.factors))
         return Pace(self.problem.drive, partial(strengths, [busiest.outer, *busiest.layers]))
+
+    def _counted(self, factors: list[Factor], family: Family) -> list[Factor]:
+        if not self.problem.options.counted_only:
+            return factors
+        return [f.counted(family.qubits) if f.can_be_counted else f for f in factors]
 
     def _jump_factors(self, order: int) -> list[list[Factor]]:
         most = self.problem.options.most_qubits

@@ -26,8 +26,10 @@ class Simulator(Protocol):
 class Family:
     """A system that is held in qubits alone."""
 
-    def __init__(self, system: System, clock: Clock | None = None) -> None:
-        self.system, self.clock = system, clock
+    def __init__(
+        self, system: System, clock: Clock | None = None, counted_only: bool = False
+    ) -> None:
+        self.system, self.clock, self.counted_only = system, clock, counted_only
         self.qubits = system.ancilla
         """The number of qubits without the ancillas, which are numbered after them."""
         self.bits = system.ancilla
@@ -48,7 +50,7 @@ class Family:
 
     @cached_property
     def measurement_bases(self) -> list[MeasurementBasis]:
-        return measurement_bases(self.system.observables, self.system.registers)
+        return measurement_bases(self.system.observables, self.system.registers, self.counted_only)
 
     def simulator(self, work: WorkLimit) -> Simulator:
         return DenseSimulator(self.system, work)

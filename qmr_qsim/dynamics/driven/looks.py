@@ -20,7 +20,7 @@ def with_looks(model: Model, times: Array) -> Array:
         return times
     drive = Drive.of(model, times[-1])
     edges, cells = drive.edges, len(drive.edges) - 1
-    after = np.add.outer(edges[1:-1], drive.end * _AFTER).ravel() if cells <= _FEW_CELLS else []
+    after: Array = np.add.outer(edges[1:-1], drive.end * _AFTER).ravel() if cells <= _FEW_CELLS else []
     looks = np.concatenate([edges, drive.looks(max(_LOOKS, 3 * cells)), after])
     return np.union1d(times, looks[looks <= times[-1]])
 

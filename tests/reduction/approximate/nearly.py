@@ -83,7 +83,9 @@ def case(seed):
 def by_qutip(model, times):
     """Values by state, observable and time, at evenly spaced times from 0."""
     hamiltonian, jumps, observables, states = model.to_qutip()
-    if model.levels <= 16:
+    if model.levels == 1:
+        paths = [[state] * len(times) for state in states.values()]
+    elif model.levels <= 16:
         step = (qutip.liouvillian(hamiltonian, jumps) * times[1]).to("dense").expm()
         paths = [[state] for state in states.values()]
         for path in paths:

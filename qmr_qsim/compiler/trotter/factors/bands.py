@@ -21,6 +21,8 @@ from .factor import Factor, Frame, entering
 
 REAL = 1e-14
 """Imaginary parts this small beside the largest entry are rounding."""
+MANY_CLASSES = 40
+"""With more, a matrix is nearly dense, and a sample of its classes speaks for all."""
 _QUICK_QUBITS = 9
 """A class on more qubits is slow to synthesise, so it is compared by its estimate."""
 
@@ -115,7 +117,10 @@ def _estimate(classes: list[Pairs]) -> int:
     if len(classes) > 256:
         return len(classes) * len(classes[0].space.used)
     shifts = sum(cx_count(entering(frame)) for frame in {pairs.frame for pairs in classes})
-    return 2 * shifts + sum(pairs.estimate for pairs in classes)
+    sample = classes[:: 1 + len(classes) // MANY_CLASSES]
+    return 2 * shifts + sum(pairs.estimate for pairs in sample) * len(classes) // max(
+        1, len(sample)
+    )
 
 
 def _classes(entries: Sparse, space: Space, shifts: bool) -> Iterator[Pairs]:
@@ -130,8 +135,11 @@ def _classes(entries: Sparse, space: Space, shifts: bool) -> Iterator[Pairs]:
         )
         keys.append(np.where(carries, gap, 0))
         masks = masks << len(register) | np.where(carries, gap, a ^ b)
-    kinds, labels = np.unique(np.transpose([*keys, masks]), axis=0, return_inverse=True)
-    for (*gaps, _), group in zip(kinds.tolist(), groups(labels.ravel()), strict=True):
+    joined = np.ravel_multi_index(
+        [*keys, masks], [*(1 << len(r) for r in space.registers), len(space.used)]
+    )
+    for group in groups(np.unique(joined, return_inverse=True)[1]) if len(rows) else ():
+        gaps = [int(key[group[0]]) for key in keys]
         parts = [
             r[: len(r) + 1 - g.bit_length()]
             for r, g in zip(space.registers, gaps, strict=True)

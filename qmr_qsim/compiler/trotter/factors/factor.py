@@ -5,14 +5,15 @@ registers (see `bands`). Neighbours in the same frame share the gates that enter
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 from ....arrays import Array
 from ....model.drives.coefficient import Scalar
-from ....synthesis import Gates, cx_count, inverse, relabel, shift
+from ....synthesis import Gates, Reset, cx_count, inverse, relabel, shift
 from ....synthesis.circuits.gates import wires_of
+from ...counting import SLOW_QUBITS, stand_in
 
 Frame: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
 """Registers to which +1 or −1 has been added."""
@@ -81,6 +82,19 @@ class Factor:
     @cached_property
     def cost(self) -> int:
         return self.generic[0] if self.generic else cx_count(self.probe)
+
+    @property
+    def can_be_counted(self) -> bool:
+        """Whether it is a dense block whose gates are slow to find, and not needed to measure."""
+        is_large = len(self.qubits) >= SLOW_QUBITS
+        return bool(is_large and self.generic and self.kraus and not self.variation)
+
+    def counted(self, ancilla: int) -> "Factor":
+        """With as many gates and resets as a generic block has. The gates do not apply it."""
+        assert self.generic
+        ancillas = range(ancilla, ancilla + self.generic[1])
+        gates = [*stand_in([*self.qubits, *ancillas], self.generic[0]), *map(Reset, ancillas)]
+        return replace(self, build=lambda *_: gates)
 
     def moved(self, qubits: tuple[int, ...]) -> "Factor":
         """The same factor on other qubits. It must use no frame, and its ancillas stay."""

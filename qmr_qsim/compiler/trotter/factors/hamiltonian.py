@@ -16,7 +16,7 @@ from ....model.operators.strings import String
 from ....model.operators.terms import Terms
 from ....synthesis import Gates, isometry_cost, pauli_rotation, unitary
 from ..system import System
-from .bands import Space, cheapest_classes
+from .bands import MANY_CLASSES, Space, cheapest_classes
 from .factor import Factor, frame_cost
 
 _STRING_QUBITS = 8
@@ -93,7 +93,7 @@ def matrix_factors(
         return [whole_factor(dense(matrix), space, axes)]
     classes, estimate = cheapest_classes(matrix, space)
     allowed = isometry_cost(n, n) / (1 + whole) if limits.SYNTHESIS_QUBITS.allows(n) else np.inf
-    if estimate > 3 * allowed:
+    if estimate > (1 if len(classes) > MANY_CLASSES else 3) * allowed:
         return [whole_factor(dense(matrix), space, axes)]
     limits.UNROLLED_GATES.check(estimate, "One Trotter step is too dense. Use the method exact.")
     factors = [pairs.factor() for pairs in classes]
