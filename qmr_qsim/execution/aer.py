@@ -10,9 +10,10 @@ from qiskit_aer import AerSimulator
 
 from .. import limits
 from ..compiler.program.circuits import unrolled, used_qubits
-from ..compiler.program.estimates import Distribution, Estimates, decoded, shared_shots
+from ..compiler.program.estimates import Distribution, Estimates, decoded
 from ..compiler.program.program import Program
 from ..compiler.program.results import from_counts
+from ..compiler.program.shots import shared_shots
 from ..errors import AccuracyError
 from ..progress import announce
 from .evolution import SAFE, Evolution, known_to_aer

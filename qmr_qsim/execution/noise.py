@@ -11,8 +11,9 @@ from .. import limits
 from ..arrays import Array
 from ..compiler.devices.device import DeviceProgram
 from ..compiler.program.circuits import used_qubits
-from ..compiler.program.estimates import Distribution, Estimates, decoded, shared_shots
+from ..compiler.program.estimates import Distribution, Estimates, decoded
 from ..compiler.program.export import Experiment
+from ..compiler.program.shots import shared_shots
 from ..dynamics.network.basis import superoperator
 from ..synthesis import Branch, Measure
 from ..synthesis.circuits.records import States
@@ -46,7 +47,8 @@ def execute_noisy(
         pairs = zip(outcomes, counts, strict=True)
         outcomes = [drawn((bits, chances.clip(0)), count, rng) for (bits, chances), count in pairs]
     estimates = decoded(program.times, experiments, outcomes, sampled=shots is not None)
-    return replace(estimates, uncertainty=uncertainty), [*noise.notes(), *notes]
+    plain = estimates.unmitigated and replace(estimates.unmitigated, uncertainty=uncertainty)
+    return replace(estimates, uncertainty=uncertainty, unmitigated=plain), [*noise.notes(), *notes]
 
 
 def _on_aer(experiments: Sequence[Experiment], noise: DeviceNoise) -> list[Distribution]:

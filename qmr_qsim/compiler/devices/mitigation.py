@@ -1,6 +1,6 @@
 """Add calibration circuits and folded copies to a device's program.
 
-Only the shape of the circuits is used here. All that is known of the noise comes from their counts.
+Which are added depends only on the shape of the circuits. The noise is learnt from their counts.
 """
 
 from __future__ import annotations
@@ -24,6 +24,10 @@ from .folding import Folding, final_measurements
 _FEW_GATES = 8
 """Up to here the error is linear in the noise, and a line costs a fifth of a parabola's shots."""
 _LINE, _PARABOLA = (1, 5), (1, 3, 5)
+_TOO_LONG = (
+    "The folded circuits last longer than T2, so extrapolation may leave much of the error, or add "
+    "to it."
+)
 _FED_FORWARD = (
     "Readout errors are not corrected in bits that gates depend on, or that are measured in a loop."
 )
@@ -131,6 +135,8 @@ def _notes(plain: DeviceProgram, drafts: Sequence[Draft]) -> Iterator[str]:
             f"{max(folded)} times the gates. The counts include them. Unfolded, the dearest "
             f"circuit has {counted(plain.two_qubit_gates, 'two-qubit gate')}."
         )
+        if max(folded) * (plain.duration or 0) > plain.lifetimes[1]:
+            yield _TOO_LONG
     else:
         yield f"Mitigated, by {calibrations}. The circuits are too short to gain from folding."
     if any(draft.role and _read(draft) - draft.role.corrected.keys() for draft in drafts):

@@ -20,10 +20,11 @@ from ...text import counted
 from ...threads import one_thread
 from ..budget import ErrorBudget
 from .correction import Role
-from .estimates import Estimates, Readout, decoded, equal_share, shared_shots
+from .estimates import Estimates, Readout, decoded
 from .export import Experiment, export
 from .labels import digest, label
 from .results import Sent, sampled_outcomes
+from .shots import equal_share, shared_shots
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

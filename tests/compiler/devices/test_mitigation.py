@@ -10,7 +10,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import qmr_qsim as qq
-from qmr_qsim.compiler.program.estimates import shots_for
+from qmr_qsim.compiler.program.shots import shots_for
 from qmr_qsim.synthesis import count
 from tests.replay import exact, exported, mitigated_values
 
@@ -141,6 +141,16 @@ def test_a_study_counts_what_is_run(line, triangle):
     assert 0.01 < table(report.device_estimates.standard_errors).max() < 0.05
     noiseless = (table(qq.validate(p, triangle).estimates.expectations) for p in (program, plain))
     assert next(noiseless) == pytest.approx(next(noiseless))
+
+
+def test_folded_circuits_that_outlast_the_qubits_get_a_warning(line, mixed):
+    def warns(steps):
+        program = qq.compile(mixed, [1], steps=steps, order=1, backend=line(2), mitigate=True)
+        is_too_long = program.duration > program.lifetimes[1]
+        assert any("folded circuits last longer" in n for n in program.notes) == is_too_long
+        return is_too_long
+
+    assert warns(60) and not warns(1)
 
 
 def test_a_calibration_that_tells_nothing_is_not_divided_by(program):

@@ -9,7 +9,7 @@ from qiskit_aer.primitives import SamplerV2
 
 import qmr_qsim as qq
 from qmr_qsim.compiler.program.circuits import unrolled
-from qmr_qsim.compiler.program.estimates import shots_for
+from qmr_qsim.compiler.program.shots import shots_for
 
 TIMES = [0.3, 1.1]
 
