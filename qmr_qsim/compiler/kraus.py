@@ -2,21 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm, polar
+from scipy.linalg import expm
 from scipy.sparse.csgraph import connected_components
 
 from .. import limits
-from ..arrays import Array, adjoint, dense, groups
+from ..arrays import Array, Matrix, adjoint, dense, groups, qubits_for
 from ..dynamics.driven.liouvillian import AnyLiouvillian, DrivenLiouvillian, liouvillian_until
 from ..dynamics.simulation import require_model
 from ..dynamics.solver import reachable
 from ..model.model import Model, block_slices, checked_times
+from ..synthesis.checks import cached
+from ..synthesis.isometries.factorisations import nearest_isometry
 
 IMPOSSIBLE = 1e-13
 """A Kraus operator whose weight is below this is rounding in the Choi matrix."""
+_SMALL = 64
 _ADVICE = "Reduce the model, or use the method trotter."
 
 
@@ -92,32 +96,54 @@ def from_action(action: Array) -> list[tuple[Array, float]]:
 
 def eigenvectors(matrix: Array, floor: float) -> tuple[Array, Array]:
     """Those above `floor`, largest first, each as sparse as the matrix's own zeros allow."""
-    pattern = sparse.csr_array(abs(matrix) > floor / 100)
-    weights, vectors = [], []
-    for levels in groups(connected_components(pattern, directed=False)[1]):
-        values, basis = np.linalg.eigh(dense(matrix[levels][:, levels]))
-        for value, column in zip(values[values > floor], basis.T[values > floor], strict=True):
-            lead = column[np.argmax(np.abs(column))]
-            weights.append(value)
-            vectors.append(np.zeros(matrix.shape[0], dtype=complex))
-            vectors[-1][levels] = column * abs(lead) / lead
-    order = np.argsort(weights, kind="stable")[::-1]
-    return np.array(weights)[order], np.reshape(vectors, (-1, matrix.shape[0])).T[:, order]
+    size = matrix.shape[0]
+    weights, vectors = [np.zeros(0)], [np.zeros((size, 0), dtype=complex)]
+    for levels in groups(_components(abs(matrix) > floor / 100)):
+        part = matrix[levels][:, levels]
+        if len(levels) == 1 and part[0, 0].real <= floor:
+            continue
+        values, basis = np.linalg.eigh(dense(part))
+        weights.append(values[values > floor])
+        vectors.append(np.zeros((size, len(weights[-1])), dtype=complex))
+        vectors[-1][levels] = basis[:, values > floor]
+    found, columns = np.concatenate(weights), np.hstack(vectors)
+    leads = columns[np.abs(columns).argmax(axis=0), np.arange(len(found))]
+    order = np.argsort(found, kind="stable")[::-1]
+    return found[order], (columns * np.abs(leads) / leads)[:, order]
+
+
+def _components(links: Matrix) -> Array:
+    """A label for each row. On a small matrix, squaring is quicker than SciPy's checks alone."""
+    size = links.shape[0]
+    if sparse.issparse(links) or size > _SMALL:
+        return np.asarray(connected_components(sparse.csr_array(links), directed=False)[1])
+    paths = 1.0 * (links | links.T) + np.eye(size)
+    for _ in range(qubits_for(size)):
+        paths = np.sign(paths @ paths)
+    return np.asarray(paths.argmax(axis=1))
 
 
 def completed(kraus: Sequence[Array]) -> list[Array]:
     """The nearest operators with ΣK†K = 1."""
-    stacked = polar(np.vstack(kraus))[0]
-    return np.split(stacked, np.cumsum([len(operator) for operator in kraus])[:-1])
+    stacked = nearest_isometry(np.vstack(kraus))
+    ends = accumulate((len(operator) for operator in kraus), initial=0)
+    return [stacked[start:stop] for start, stop in pairwise(ends)]
 
 
 def dissipation(jumps: Sequence[Array], time: float) -> list[Array]:
-    """Kraus operators of e^(Dt) for a few levels."""
-    size = len(jumps[0])
-    decay, one = sum(adjoint(jump) @ jump for jump in jumps), np.eye(size)
-    generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
-    generator = generator - (np.kron(decay, one) + np.kron(one, np.transpose(decay))) / 2
-    action = expm(generator * time).reshape((size,) * 4)
+    """Kraus operators of e^(Dt) for a few levels. Results are shared, so never write to one."""
+    return list(_dissipation(np.array(jumps), time))
+
+
+@cached
+def _dissipation(jumps: Array, time: float) -> list[Array]:
+    size = jumps.shape[1]
+    half = np.einsum("kai,kaj->ij", jumps.conj(), jumps) / 2
+    generator = np.einsum("kai,kbj->abij", jumps, jumps.conj())
+    for level in range(size):
+        generator[:, level, :, level] -= half
+        generator[level, :, level, :] -= half.T
+    action = expm(generator.reshape(size**2, -1) * time).reshape(generator.shape)
     return completed([operator for operator, _ in from_action(action)])
 
 
