@@ -65,7 +65,7 @@ def _settings(
         str | None,
         Option(
             metavar="gates|depth|qubits",
-            help="What to keep low. The default is gates, or a backend's expected faults.",
+            help="What to keep low. The default is gates, or a backend's expected error.",
         ),
     ] = None,
     mitigate: Annotated[

@@ -19,8 +19,8 @@ from ..reduction.reference import Reference
 from ..reduction.result import Reduction
 from ..threads import one_thread
 from .budget import ErrorBudget
-from .devices.rules import with_flat_branches
 from .counting import COUNTED
+from .devices.rules import with_flat_branches
 from .exact.method import exact_candidate
 from .objectives import objective_for
 from .options import Options
@@ -82,7 +82,7 @@ def compile(
         backend: A Qiskit `BackendV2` or `Target`, or a name such as "fake_torino", to lay the
             circuits out on.
         minimize: What makes a program cheap: few two-qubit "gates", little "depth" or few "qubits".
-            The default is "gates", and with a backend the faults expected from its calibration.
+            The default is "gates", and with a backend the error expected from its calibration.
         mitigate: Add circuits from whose counts `decode` corrects the device's readout errors and
             extrapolates to zero noise. It needs a `backend`, and more shots.
         seed: For the layout and the routing on that device.
@@ -167,12 +167,11 @@ class Compilation:
         notes += [_UNBUILT.format(c.estimate) for c in outcome.unbuilt.values()]
         return Choice(variant, options.as_run(replace(program, notes=tuple(notes))), outcome)
 
-    @property
-    def _objective(self) -> Objective:
-        return self.objective or objective_for(self.options)
+    def _objective(self, variants: Sequence[Variant]) -> Objective:
+        return self.objective or objective_for(self.options, (v.model for v in variants))
 
     def _searched(self, variants: Sequence[Variant], hurried: bool) -> Outcome[tuple[Variant, str]]:
-        outcome = search(self._candidates(variants), self._objective, hurried=hurried)
+        outcome = search(self._candidates(variants), self._objective(variants), hurried=hurried)
         if not outcome.programs:
             raise LimitError(f"no method can compile this model.{_reasons(outcome.refusals)}")
         is_fixed = self.options.steps and self.options.order
@@ -201,7 +200,7 @@ class Compilation:
         probes = free._candidates(variants, probe=self.options.steps)
         if not search(probes, fewest_gates, below=Floor(most)).programs:
             return plain
-        found = search(free._candidates(variants), self._objective)
+        found = search(free._candidates(variants), self._objective(variants))
         for key, program in list(found.programs.items())[:1]:
             if program.steps == self.options.steps:
                 budget = replace(program.budget, items=program.budget.items[:-1])
@@ -267,7 +266,7 @@ def _finished(problem: Problem, variant: Variant, program: Program) -> Candidate
     from .devices.layouts import laid_out  # which loads Qiskit
 
     floor = Floor(program.two_qubit_gates, program.system_qubits)
-    return Candidate(partial(laid_out, program, device, options), floor)
+    return Candidate(partial(laid_out, program, device, options, problem.span), floor)
 
 
 def _with_constants(program: Program, offsets: Mapping[str, float]) -> Program:

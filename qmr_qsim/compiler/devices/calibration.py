@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import permutations
 from math import inf
-from statistics import fmean, median
+from statistics import median
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -113,20 +113,31 @@ class Calibration:
         """The mean number of faults in a shot that lasts so long.
 
         It sums the errors of all gates, resets and readouts, and the decay of waiting qubits.
-        Ancillas mostly wait in |0⟩, which does not decay, so only the system's share counts.
         """
-        places = tally(circuit)
+        work = tally(circuit)
+        listed = sum(times * self.error(*place) for place, times in work.items())
+        waits = self.waits(work, seconds, system_qubits)
+        return listed + sum(self.decay(qubit) * wait for qubit, wait in waits.items())
+
+    def waits(self, work: Counter[Place], seconds: float, system_qubits: int) -> dict[int, float]:
+        """About how long each qubit in use is idle while it holds a part of the system.
+
+        Ancillas mostly wait in |0⟩, which does not decay. The system is taken to lie on the qubits
+        that are never reset, and on the others only as far as those are too few.
+        """
         busy: dict[int, float] = defaultdict(float)
         readout = 0.0
-        for (name, qubits), times in places.items():
+        for (name, qubits), times in work.items():
             length = self.seconds(name, qubits)
             if name == "measure":
                 readout, length = max(readout, length), 0
             for qubit in qubits:
                 busy[qubit] += times * length
-        idle = [self.decay(q) * max(0, seconds - readout - own) for q, own in busy.items()]
-        listed = sum(times * self.error(*place) for place, times in places.items())
-        return listed + min(system_qubits, len(idle)) * fmean(idle or [0])
+        reset = {qubits[0] for name, qubits in work if name == "reset"}
+        kept = len(busy) - len(reset)
+        shares = dict.fromkeys(busy, min(1, system_qubits / max(1, kept)))
+        shares |= dict.fromkeys(reset, min(1, max(0, system_qubits - kept) / max(1, len(reset))))
+        return {q: shares[q] * max(0, seconds - readout - own) for q, own in busy.items()}
 
     def listed(self, name: str, qubits: tuple[int, ...], what: str) -> float | None:
         """A figure for these very qubits, or else for all qubits at once."""

@@ -25,6 +25,7 @@ from .calibration import Calibration, spelled_out
 from .crossing import placed_gates
 from .jobs import excesses
 from .placement import Placement
+from .relocation import Relocation
 from .routing import Router
 from .rules import Rules
 
@@ -73,16 +74,28 @@ class Device:
     def calibration(self) -> Calibration:
         return Calibration(self.target)
 
-    def program(
-        self, program: Program, max_qubits: int | None = None, placement: Placement | None = None
-    ) -> DeviceProgram:
+    def program(self, program: Program, max_qubits: int | None = None) -> DeviceProgram:
         known = {part.name: getattr(program, part.name) for part in fields(program)}
-        return DeviceProgram(**known, device=self, max_qubits=max_qubits, placement=placement)
+        return DeviceProgram(**known, device=self, max_qubits=max_qubits)
 
     def routed(self, circuit: QuantumCircuit, max_qubits: int | None = None) -> QuantumCircuit:
         """Loops stay, so that every step is routed alike and costs can be multiplied."""
         with self._refusing():
             return self._router.routed(circuit, max_qubits)
+
+    def relocated(self, circuit: QuantumCircuit, system_qubits: int) -> QuantumCircuit:
+        """A routed circuit, moved if it has fewer faults on other qubits."""
+        moved = self._relocation.moved(circuit, self.duration(circuit) or 0.0, system_qubits)
+        if moved is None:
+            return circuit
+        try:
+            moved = self._router.translated(moved)
+        except QiskitError:
+            return circuit  # The other couplers have gates that these cannot be turned into.
+        return min(circuit, moved, key=lambda found: self.faults(found, system_qubits))
+
+    def faults(self, circuit: QuantumCircuit, system_qubits: int) -> float:
+        return self.calibration.faults(circuit, self.duration(circuit) or 0.0, system_qubits)
 
     def placed(self, draft: Draft, placement: Placement) -> QuantumCircuit:
         """The circuit of a chain, on the qubits that were chosen for it."""
@@ -109,6 +122,10 @@ class Device:
     def _router(self) -> Router:
         return Router(self.calibration, self.seed)
 
+    @cached_property
+    def _relocation(self) -> Relocation:
+        return Relocation(self.calibration)
+
     @contextmanager
     def _refusing(self) -> Iterator[None]:
         try:
@@ -125,6 +142,8 @@ class DeviceProgram(Program):
     max_qubits: int | None = field(kw_only=True)
     placement: Placement | None = field(default=None, kw_only=True)
     """Where the sites and ancillas of a chain lie. Without it, each circuit is routed."""
+    span: float = field(default=1.0, kw_only=True)
+    """The widest range of an observable, which turns faults into an error of its value."""
     _routed: dict[Draft, QuantumCircuit] = field(default_factory=dict, kw_only=True)
 
     @cached_property
@@ -144,9 +163,7 @@ class DeviceProgram(Program):
     @cached_property
     def faults(self) -> float:
         """The mean number of faults in a shot of the dearest circuit, from the calibration."""
-        circuit = self._counted(self._dearest)
-        seconds = self.device.duration(circuit) or 0.0
-        return self.device.calibration.faults(circuit, seconds, self._dearest.system_qubits)
+        return self.device.faults(self._counted(self._dearest), self._dearest.system_qubits)
 
     @property
     def rank(self) -> tuple[float, int, int]:
@@ -185,11 +202,11 @@ class DeviceProgram(Program):
 
     def _counted(self, draft: Draft) -> QuantumCircuit:
         if draft not in self._routed:
-            self._routed[draft] = (
-                self.device.placed(draft, self.placement)
-                if self.placement
-                else self.device.routed(draft.lowered, self.max_qubits)
-            )
+            if self.placement:
+                self._routed[draft] = self.device.placed(draft, self.placement)
+            else:
+                routed = self.device.routed(draft.lowered, self.max_qubits)
+                self._routed[draft] = self.device.relocated(routed, draft.system_qubits)
         return self._routed[draft]
 
     def _runnable(self, draft: Draft) -> QuantumCircuit:

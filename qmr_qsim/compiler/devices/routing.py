@@ -13,6 +13,7 @@ from ...errors import LimitError
 from ...synthesis import count
 from ..program.circuits import used_qubits
 from .calibration import Calibration, with_couplers
+from .direction import AlongCouplers
 from .swaps import MergeSwaps
 
 _ROUNDS = (1, 2, 3)
@@ -22,7 +23,7 @@ _ROUNDS = (1, 2, 3)
 class Router:
     def __init__(self, calibration: Calibration, seed: int) -> None:
         self.calibration, self.seed = calibration, seed
-        self._passes = cache(self._pass_manager)
+        self._passes = cache(self._new_passes)
         self._layouts: dict[Hashable, Any] = {}
         """Circuits that differ only in their angles and in the rounds of their loops share one."""
 
@@ -77,7 +78,7 @@ class Router:
     def _target(self, is_live: bool) -> Target:
         return self.calibration.live if is_live else self.calibration.target
 
-    def _pass_manager(
+    def _new_passes(
         self, is_live: bool, patch: Collection[int] | None, layout: Sequence[int] | None
     ) -> Any:
         """With a `patch`, only the couplers among its qubits are used."""
@@ -101,8 +102,9 @@ class Router:
             for level in (1, 2)
         )
         careful.layout, careful.routing = thorough.layout, thorough.routing
-        if "swap" not in target.operation_names:
-            careful.post_routing = PassManager([MergeSwaps()])
+        careful.post_routing = PassManager([] if "swap" in target else [MergeSwaps()])
+        if "cx" in target and "ecr" in target and None not in target["cx"]:
+            careful.post_routing.append(AlongCouplers(target))
         return careful
 
 

@@ -10,6 +10,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 import qmr_qsim as qq
 from qmr_qsim.compiler.devices.calibration import Calibration, tally
 from qmr_qsim.compiler.devices.swaps import MergeSwaps
+from qmr_qsim.execution.aer import execute
 from tests.oracles import example
 
 STEPS = {"method": "trotter", "order": 1, "steps": 3}
@@ -80,6 +81,17 @@ def test_dead_parts_that_cannot_be_avoided_are_named(dead, named):
     assert any("out of service" in note and named in note for note in notes)
 
 
+@pytest.mark.parametrize("model", [star(4), example("xxz_chain", N=3)])
+def test_one_way_couplers_of_two_kinds(model):
+    backend = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeCairoV2()
+    routed, free = (qq.compile(model, [0.5], **STEPS, backend=b) for b in (backend, None))
+    assert all(backend.target.instruction_supported(*place) for place in tally(routed.circuits[0]))
+    found, expected = (execute(program, None, 0).expectations for program in (routed, free))
+    for state, rows in expected.items():
+        for name, row in rows.items():
+            np.testing.assert_allclose(found[state][name], row, atol=1e-10)
+
+
 def test_a_swap_beside_a_bond_costs_one_gate_and_keeps_small_angles():
     circuit = QuantumCircuit(3)
     for a, b in ((0, 1), (1, 2), (2, 0)):
@@ -99,6 +111,17 @@ def test_faults_are_the_errors_of_instructions_and_the_decay_of_waiting_qubits()
     circuit.measure(0, 0)
     waiting = 1 - (3 + np.exp(-0.05) + 2 * np.exp(-0.05)) / 6  # for 5 µs, as 1 − fidelity
     assert known.faults(circuit, 5.5e-6, 2) == pytest.approx(0.085 + waiting, abs=1e-3)
+
+
+def test_a_routed_circuit_moves_to_the_qubits_that_live_longest():
+    target = device(CouplingMap.from_line(12), lifetime=1e-5)
+    lifetimes = [1e-3 if qubit in range(6, 11) else 1e-5 for qubit in range(12)]
+    target.qubit_properties = [QubitProperties(seconds, seconds) for seconds in lifetimes]
+    program = qq.compile(star(4), [0.5], **STEPS, backend=target)
+    assert {qubit for on in places(program) for qubit in on} <= set(range(5, 12))
+    assert qq.validate(program, star(4)).max_error == pytest.approx(
+        qq.validate(qq.compile(star(4), [0.5], **STEPS), star(4)).max_error, abs=1e-9
+    )
 
 
 def test_slow_resets_make_the_search_prefer_more_gates_in_less_time():
