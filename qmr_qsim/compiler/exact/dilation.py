@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...arrays import Array, adjoint, qubits_for
-from ...synthesis import Gates, Measure, instrument, instrument_cost, isometry, isometry_cost
+from ...synthesis import Gates, Measure, Reset, instrument, instrument_cost, isometry, isometry_cost
 from ...synthesis.channels.instruments import patterns
+from ..counting import stand_in
 from ..program.estimates import Readout
 from ..readout import parity_terms
 
@@ -57,6 +58,13 @@ class Dilation:
         gates = isometry(_rows(np.vstack(self.kraus), 1 << n), register, measured=True) if n else []
         return [*gates, *(Measure(qubit, qubit) for qubit in register or [0])]
 
+    @property
+    def stand_in(self) -> Gates:
+        """As many gates as a generic channel of its shape takes, for counting."""
+        n, rounds = self.register, qubits_for(len(self.kraus)) * self.dynamic
+        measured = [Measure(qubit, qubit) for qubit in range(n)]
+        return [*dense_stand_in(self.qubits, self.estimate, range(n, n + rounds)), *measured]
+
     def readout(self, values: Mapping[str, Array]) -> Readout:
         """The terms for observables with these values on the levels."""
         size = 1 << self.register
@@ -73,6 +81,12 @@ class Dilation:
                 table[pattern] = _rows(own[levels], size)
             readout[name] = parity_terms(table.ravel(), bits)
         return readout
+
+
+def dense_stand_in(qubits: int, gates: int, bits: Sequence[int]) -> Gates:
+    """The last qubit is the ancilla, and is measured into each of the bits."""
+    rounds = [gate for bit in bits for gate in (Measure(qubits - 1, bit), Reset(qubits - 1))]
+    return [*stand_in(range(qubits), gates), *rounds]
 
 
 def squared(kraus: Sequence[Array]) -> list[Array]:

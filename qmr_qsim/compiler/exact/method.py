@@ -25,6 +25,7 @@ from ...synthesis import (
 )
 from ...synthesis.circuits.gates import X
 from ..budget import ErrorBudget
+from ..counting import COUNTED, SLOW_QUBITS
 from ..kraus import Outcome, block_channels, eigenvectors, forgets_input
 from ..preparation import EMPTY, Preparation, preparations
 from ..problem import Problem
@@ -33,7 +34,7 @@ from ..readout import MeasurementBasis, commuting_sets, measurement_bases, scale
 from ..registers import Registers
 from ..search import Candidate, Floor
 from ..weights import heavy
-from .dilation import Dilation
+from .dilation import Dilation, dense_stand_in
 from .forms import Forms, truncated
 
 _QUICK = 400
@@ -102,6 +103,9 @@ def _block_dilations(
         if d.dynamic
     )
 
+    def is_counted(dilation: Dilation) -> bool:
+        return _is_counted(problem, dilation.qubits, dilation.estimate)
+
     def drafts() -> Iterator[tuple[Draft, int]]:
         for (values, choices), (state, (found, _)), time in product(
             settings, pairs.items(), distinct.tolist()
@@ -111,14 +115,15 @@ def _block_dilations(
                     dilation, readout = part.starting_in(basis), part.readout(values)
                     for level in np.flatnonzero(weights).tolist():
                         terms = scaled(readout, float(weights[level]) * part.weight)
-                        gates = partial(_from_level, dilation, level)
+                        gates = partial(_from_level, dilation, level, is_counted(part))
                         yield Draft(state, time, terms, gates, max(1, part.inputs)), part.estimate
 
     def build() -> Iterator[Candidate | Program]:
         forgets = [forgets_input(f.outcomes, allowance) for (_, t), f in channels.items() if t]
         estimates, worst = dict(drafts()), max(distance for _, distance in chosen)
-        program = _program(problem, budget, worst, [*estimates], forgets)
-        return _counted(program, sorted(estimates, key=lambda d: (estimates[d], d.time)))
+        counted = any(map(is_counted, everything))
+        program = _program(problem, budget, worst, [*estimates], forgets, counted)
+        return _synthesised(program, sorted(estimates, key=lambda d: (estimates[d], d.time)))
 
     yield _estimated(build, max(dilation.estimate for dilation in everything))
 
@@ -138,7 +143,12 @@ def _settings(
         yield bases, {name: np.concatenate(parts) for name, parts in values.items()}
 
 
-def _counted(
+def _is_counted(problem: Problem, qubits: int, gates: int) -> bool:
+    """Whether a circuit is only to be counted, and so slow to synthesise that it is estimated."""
+    return problem.options.counted_only and qubits >= SLOW_QUBITS and gates > _QUICK
+
+
+def _synthesised(
     program: Program, waiting: list[Draft], gates: int = -1, qubits: int = 1
 ) -> Iterator[Candidate | Program]:
     """Synthesise the circuits, last first, and ask the search again whenever one is the dearest."""
@@ -148,7 +158,7 @@ def _counted(
         draft = waiting.pop()
         qubits = max(qubits, draft.shape[0])
         if (found := cx_count(draft.gates)) > gates and waiting:
-            rest = partial(_counted, program, waiting, found, qubits)
+            rest = partial(_synthesised, program, waiting, found, qubits)
             yield Candidate(rest, Floor(found, qubits))
             return
     yield program
@@ -161,11 +171,19 @@ def _before_kraus(problem: Problem, generator: AnyLiouvillian, dropped: float) -
 
 
 def _program(
-    problem: Problem, budget: ErrorBudget, distance: float, drafts: list[Draft], forgets: list[bool]
+    problem: Problem,
+    budget: ErrorBudget,
+    distance: float,
+    drafts: list[Draft],
+    forgets: list[bool],
+    counted: bool,
 ) -> Program:
     """`distance` is how far leaving out light Kraus operators can move a state."""
     budget = budget.spend("Kraus rank", distance * problem.span, "bounded" if distance else "exact")
-    notes = (_PREPARED.format("The" if all(forgets) else "Some"),) if any(forgets) else ()
+    notes: tuple[str, ...] = (
+        (_PREPARED.format("The" if all(forgets) else "Some"),) if any(forgets) else ()
+    )
+    notes += (COUNTED,) * counted
     return Program(problem.times, "exact", "bounded", budget, drafts, notes=notes)
 
 
@@ -189,9 +207,10 @@ def _eigenstates(state: Array, model: Model, allowance: float) -> tuple[_Eigenst
     return {k: (w, found[k][1]) for k, w in zip(found, parts, strict=True) if w.any()}, dropped
 
 
-def _from_level(dilation: Dilation, level: int) -> tuple[Gates, Gates]:
+def _from_level(dilation: Dilation, level: int, counted: bool) -> tuple[Gates, Gates]:
     last = dilation.register - 1
-    return [Single(last - k, X) for k in range(last + 1) if level >> k & 1], dilation.gates
+    flips: Gates = [Single(last - k, X) for k in range(last + 1) if level >> k & 1]
+    return flips, dilation.stand_in if counted else dilation.gates
 
 
 def _on_sites(problem: Problem) -> Iterator[Candidate]:
@@ -211,6 +230,7 @@ def _site_dilations(problem: Problem) -> Iterator[Candidate]:
     prepared = {name: preparations(s, registers, light) for name, s in model.states.items()}
     budget = _before_kraus(problem, generator, max(lost for _, lost in prepared.values()))
     allowance, kraus, worst, forgetful = budget.left / problem.span, {}, 0.0, []
+    sizes: dict[float, tuple[int, int]] = {}
     for time, outcomes in zip(distinct, block_channels(generator, 0, distinct), strict=True):
         kraus[time], distance = truncated(outcomes, True, allowance)
         worst = max(worst, distance)
@@ -218,12 +238,20 @@ def _site_dilations(problem: Problem) -> Iterator[Candidate]:
             forgetful.append(forgets_input(outcomes, allowance))
         rank = len(kraus[time])
         extra = min(1, rank - 1) if options.dynamic else qubits_for(rank)
+        cost = instrument_cost(n, rank) if options.dynamic else isometry_cost(n, n + extra)
+        sizes[time] = n + extra, cost
         options.check_qubits(n + extra)
         limits.SYNTHESIS_QUBITS.check(n + (extra + 1) // 2, "Use the method trotter.")
     if options.dynamic:
         _check_branches((n, len(outcomes)) for outcomes in kraus.values())
-    rank = max(map(len, kraus.values()))
-    dynamics = cache(lambda time: _site_dilation(kraus[time], registers, options.dynamic))
+    counted = {time for time, size in sizes.items() if time and _is_counted(problem, *size)}
+
+    @cache
+    def dynamics(time: float) -> Gates:
+        if time not in counted:
+            return _site_dilation(kraus[time], registers, options.dynamic)
+        rounds = qubits_for(len(kraus[time])) * options.dynamic
+        return dense_stand_in(*sizes[time], range(n, n + rounds))
 
     def gates(start: Preparation, time: float, basis: MeasurementBasis) -> tuple[Gates, Gates]:
         return start.gates(), [*dynamics(time), *basis.gates()]
@@ -235,13 +263,10 @@ def _site_dilations(problem: Problem) -> Iterator[Candidate]:
             for name, (found, _) in prepared.items()
             for time, start in product(distinct.tolist(), found)
         ]
-        program = _program(problem, budget, worst, drafts, forgetful)
-        return _counted(program, sorted(drafts, key=lambda d: (len(kraus[d.time]), d.time)))
+        program = _program(problem, budget, worst, drafts, forgetful, bool(counted))
+        return _synthesised(program, sorted(drafts, key=lambda d: (sizes[d.time], d.time)))
 
-    if options.dynamic:
-        yield _estimated(build, instrument_cost(n, rank))
-    else:
-        yield _estimated(build, isometry_cost(n, n + qubits_for(rank)))
+    yield _estimated(build, max(cost for _, cost in sizes.values()))
 
 
 def _site_dilation(outcomes: list[Outcome], registers: Registers, dynamic: bool) -> Gates:

@@ -8,6 +8,7 @@ import cmath
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -140,22 +141,27 @@ def wires_of(gates: Iterable[Gate]) -> tuple[set[int], set[int]]:
     return qubits, bits
 
 
+def _shuffle(size: int, control: int, target: int) -> Array:
+    """The order of the rows after a CX between these binary digits."""
+    rows = np.arange(size)
+    return np.asarray(rows ^ ((rows >> control & 1) << target))
+
+
+_small_shuffle, _SMALL = cache(_shuffle), 256
+
+
 def apply(gates: Iterable[Gate], qubits: Sequence[int], columns: Array) -> Array:
     """The image of each column under unitary gates."""
     place = {qubit: index for index, qubit in enumerate(qubits)}
     state = np.array(columns, dtype=complex)
-    rows, last = np.arange(len(state)), len(qubits) - 1
-    shuffles: dict[CX, Array] = {}
+    shape, last = state.shape, len(qubits) - 1
+    shuffle = _small_shuffle if len(state) <= _SMALL else cache(_shuffle)
     for gate in gates:
         if isinstance(gate, Single):
-            state = (gate.matrix @ state.reshape(1 << place[gate.qubit], 2, -1)).reshape(
-                state.shape
-            )
+            state = (gate.matrix @ state.reshape(1 << place[gate.qubit], 2, -1)).reshape(shape)
         elif isinstance(gate, CX):
-            if gate not in shuffles:
-                control = rows >> (last - place[gate.control]) & 1
-                shuffles[gate] = rows ^ (control << (last - place[gate.target]))
-            state = state[shuffles[gate]]
+            bits = last - place[gate.control], last - place[gate.target]
+            state = state.take(shuffle(len(state), *bits), axis=0)
         elif isinstance(gate, Loop):
             state = np.linalg.matrix_power(matrix_of(gate.body, qubits), gate.times) @ state
         else:

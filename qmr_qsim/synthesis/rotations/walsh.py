@@ -4,6 +4,7 @@ Each parity costs CX gates, so where some values are free they are chosen to lea
 """
 
 from collections.abc import Iterator
+from functools import cache, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +20,11 @@ FITTED_TERMS = 64
 INDEPENDENT = 1e-6
 """Columns of ±1 are dependent exactly or not nearly, so any value far from 0 and 1 serves."""
 
+_TwoByTwo: TypeAlias = tuple[tuple[float, float], tuple[float, float]]
+_SIGNS, _SUBSET_SUMS = ((1.0, 1.0), (1.0, -1.0)), ((1.0, 0.0), (1.0, 1.0))
+_AT_ONCE = 4
+"""The bits that one matrix product transforms."""
+
 
 def parities(mask: int, size: int) -> Array:
     """(−1)^|mask & i| for each i below `size`."""
@@ -27,7 +33,7 @@ def parities(mask: int, size: int) -> Array:
 
 def transform(values: Array) -> Array:
     """The Walsh–Hadamard transform, without normalisation."""
-    return _each_bit(values, np.array([[1.0, 1.0], [1.0, -1.0]]))
+    return _each_bit(values, _SIGNS)
 
 
 def spectrum(values: Array) -> Spectrum:
@@ -60,10 +66,17 @@ def spectra(
             yield fitted
 
 
-def _each_bit(values: Array, matrix: Array) -> Array:
-    for bit in range(len(values).bit_length() - 1):
-        values = (matrix @ values.reshape(-1, 2, 1 << bit)).ravel()
+def _each_bit(values: Array, matrix: _TwoByTwo) -> Array:
+    bits = len(values).bit_length() - 1
+    for low in range(0, bits, _AT_ONCE):
+        power = _power(matrix, min(_AT_ONCE, bits - low))
+        values = (power @ values.reshape(-1, len(power), 1 << low)).ravel()
     return values
+
+
+@cache
+def _power(matrix: _TwoByTwo, bits: int) -> Array:
+    return np.asarray(reduce(np.kron, [np.array(matrix)] * bits))
 
 
 def _polynomial(values: Array, used: Array, period: float | None) -> Array:
@@ -72,7 +85,6 @@ def _polynomial(values: Array, used: Array, period: float | None) -> Array:
     Its coefficients are reduced by the period, which undoes any wrapping of phases.
     """
     orders = np.bitwise_count(np.arange(len(values)))
-    subset_sums = np.array([[1.0, 0.0], [1.0, 1.0]])
     coefficients, total = np.zeros(len(values)), np.zeros(len(values))
     noise = NEGLIGIBLE * max(1, largest(values))
     for order in range(int(orders.max()) + 1):
@@ -81,7 +93,7 @@ def _polynomial(values: Array, used: Array, period: float | None) -> Array:
         if period:
             rest -= period * np.round(rest / period)
         coefficients[levels] = np.where(np.abs(rest) > noise, rest, 0)
-        total = _each_bit(coefficients, subset_sums)
+        total = _each_bit(coefficients, _SUBSET_SUMS)
     return total
 
 
@@ -101,23 +113,26 @@ def _fit(values: Array, used: Array, by_order: bool) -> Spectrum | None:
     ranked = np.argsort(np.bitwise_count(np.arange(size)), kind="stable")
     noise = ROUNDING * max(1, largest(values))
     masks: list[int] = []
-    basis, residual = np.zeros((0, len(target))), values.copy()
+    levels, residual, spread = np.flatnonzero(used), target.copy(), np.zeros(size)
+    room = np.empty((min(FITTED_TERMS, len(target)), len(target)))
     for mask in ranked[: 2 * FITTED_TERMS].tolist():
-        if largest(residual) <= noise or len(masks) == FITTED_TERMS:
+        if np.abs(residual).max(initial=0) <= noise or len(masks) == len(room):
             break
         if not by_order and masks:
-            matches = np.abs(transform(residual))[ranked]
-            mask = int(ranked[np.argmax(matches >= matches.max() * (1 - INDEPENDENT))])
-        column = parities(mask, size)[used]
+            spread[levels] = residual
+            matches = np.abs(transform(spread))[ranked]
+            mask = int(ranked[(matches >= matches.max() * (1 - INDEPENDENT)).argmax()])
+        column, basis = 1.0 - 2 * (np.bitwise_count(levels & mask) & 1), room[: len(masks)]
         for _ in range(2):
-            column -= basis @ column @ basis
-        if (norm := np.linalg.norm(column)) > INDEPENDENT:
+            column -= basis.dot(column).dot(basis)
+        if (norm := column.dot(column) ** 0.5) > INDEPENDENT:
+            room[len(masks)] = column / norm
             masks.append(mask)
-            basis = np.vstack([basis, column / norm])
-            residual[used] -= basis @ residual[used] @ basis
+            basis = room[: len(masks)]
+            residual -= basis.dot(residual).dot(basis)
     if not masks or largest(residual) > noise:
         return None
-    columns = np.array([parities(mask, size)[used] for mask in masks]).T
+    columns = 1.0 - 2 * (np.bitwise_count(levels[:, None] & masks) & 1)
     weights = np.linalg.lstsq(columns, target)[0]
     if largest(columns @ weights - target) > 10 * noise:
         return None
