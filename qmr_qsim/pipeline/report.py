@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from ..arrays import Array
 from ..compiler.devices.advice import timing
@@ -120,7 +120,7 @@ class Report:
     @property
     def _sampling_allowance(self) -> Array:
         errors = self._standard_errors
-        return np.asarray(norm.isf(_FALSE_ALARM / 2 / errors.size) * errors)
+        return np.asarray(-ndtri(_FALSE_ALARM / 2 / errors.size) * errors)
 
     def _array(self, values: Values) -> Array:
         known = self.estimates.expectations

@@ -32,11 +32,11 @@ class Forms:
     def cheapest(self, ends: Mapping[int, Array]) -> tuple[list[Dilation], float]:
         """Weighted circuits that measure each block in the basis `ends`, and their distance."""
         candidates = [
-            ([_measured(outcomes, ends, *rest) for outcomes, *rest in parts], distance)
+            ([_measured(ends, *part) for part in parts], distance)
             for parts, distance in self._channels
         ]
         if len(self.outcomes) > 1:
-            whole = _measured(self.outcomes, ends, False, 1.0)
+            whole = _measured(ends, self.outcomes, False, 1.0)
             found = (gathered(whole, dynamic, self.allowance) for dynamic in self.dynamic)
             candidates += [([dilation], distance) for dilation, distance in found]
         fitting = [each for each in candidates if self.options.fits(_price(each[0])[1])]
@@ -62,7 +62,7 @@ def _price(dilations: list[Dilation]) -> tuple[int, int, int]:
 
 
 def _measured(
-    outcomes: list[Outcome], ends: Mapping[int, Array], dynamic: bool, weight: float
+    ends: Mapping[int, Array], outcomes: list[Outcome], dynamic: bool, weight: float
 ) -> Dilation:
     """The levels are numbered through the blocks of `ends`, in their order."""
     starts = dict(zip(ends, np.cumsum([0, *map(len, ends.values())]).tolist(), strict=False))

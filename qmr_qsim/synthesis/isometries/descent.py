@@ -43,6 +43,8 @@ class Circuit:
     pattern: "_Pattern"
     turns: Array
     """The quaternion of each layer on each qubit."""
+    damping: float = 1e-5
+    """That of a fit's first step. It can be slight if the circuit already fits a similar target."""
 
     @property
     def length(self) -> int:
@@ -50,7 +52,7 @@ class Circuit:
 
     def fitted(self, target: Array, tolerance: float = CONVERGED) -> "Circuit | None":
         """The circuit near this one whose first columns are `target`, if there is one."""
-        turns = _descend(self.pattern, self.turns, target, tolerance)
+        turns = _descend(self, target, tolerance)
         return None if turns is None else Circuit(self.pattern, turns)
 
     def gates(self) -> Gates:
@@ -69,7 +71,7 @@ def seeded_circuit(length: int, number: int, free_rows: bool) -> Circuit:
     turns[..., 1:] = np.random.default_rng(0).normal(size=(number + 1, length + 1, 3, 3))[-1]
     for layer, pair in enumerate(pattern.pairs):
         turns[layer, 3 - sum(pair), 1:] = 0
-    return Circuit(pattern, turns / np.linalg.norm(turns, axis=2, keepdims=True))
+    return Circuit(pattern, turns / np.linalg.norm(turns, axis=2, keepdims=True), damping=0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +123,9 @@ def _prefixes(pattern: _Pattern, turns: Array) -> Array:
     return np.array(list(accumulate(layers, lambda before, layer: layer.dot(before))))
 
 
-def _descend(pattern: _Pattern, turns: Array, target: Array, tolerance: float) -> Array | None:
+def _descend(start: Circuit, target: Array, tolerance: float) -> Array | None:
     """A rotation G after the prefix P turns the whole circuit U into U (1 + i P†GP)."""
-    width = target.shape[1]
+    pattern, turns, width = start.pattern, start.turns, target.shape[1]
 
     def evaluate(turns: Array) -> tuple[Array, Array, Array, float]:
         prefixes = _prefixes(pattern, turns)
@@ -144,7 +146,7 @@ def _descend(pattern: _Pattern, turns: Array, target: Array, tolerance: float) -
         return jacobian @ jacobian.T, jacobian.dot(undo.dot(-1j * residual).ravel().view(float))
 
     prefixes, wanted, residual, error = evaluate(turns)
-    system, damping = None, 0.1
+    system, damping = None, start.damping
     errors: list[float] = []
     for _ in range(STEPS):
         if error <= tolerance:

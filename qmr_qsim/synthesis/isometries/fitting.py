@@ -27,7 +27,7 @@ SPREAD = 1.5
 DIGITS = 8
 """That unitary is rounded, so that every t gives the very same one."""
 NEAR = 1e-6
-"""A fit that only serves as the start of another may stop at this error."""
+"""A fit that only serves as the start of another may stop at this error, for a spread of 1."""
 STRIDE = 2.0
 """The most by which t is multiplied or divided from one fit to the next."""
 SMALLEST_SPREAD = 1e-5
@@ -89,7 +89,7 @@ def _continued(unitary: Array, to_beat: int) -> Circuit | None:
     found = _shared_search(at(SPREAD).round(DIGITS) + 0j, min(to_beat, LENGTHS[3, False] + 1))
     strides = math.ceil(abs(math.log(spread / SPREAD, STRIDE)))
     for angle in np.geomspace(SPREAD, spread, strides + 1)[1:-1].tolist():
-        found = found and found.fitted(at(angle), angle * 1e-3)
+        found = found and found.fitted(at(angle), angle * NEAR)
     return found and found.fitted(unitary)
 
 

@@ -7,6 +7,8 @@ from scipy import linalg
 from qmr_qsim.errors import AccuracyError, InputError, LimitError
 from qmr_qsim.synthesis import CX, Single, cx_count, isometry, isometry_cost, unitary
 from qmr_qsim.synthesis.checks import cheapest, miss
+from qmr_qsim.synthesis.isometries import fitting
+from qmr_qsim.synthesis.isometries.two_qubit import least_cost
 from tests.synthesis.oracles import (
     I2,
     LOWER,
@@ -171,3 +173,25 @@ def test_bad_input(matrix, qubits):
 def test_too_many_qubits():
     with pytest.raises(LimitError):
         unitary(np.eye(1024), range(10))
+
+
+def exchange(time):
+    """One spin trades excitations with two others, at unequal and complex rates."""
+    half = kron(LOWER.T, LOWER, I2) + (0.3 + 0.5j) * kron(LOWER.T, I2, LOWER)
+    return linalg.expm(-1j * time * (half + half.conj().T + 0.4 * kron(Z, I2, I2)))
+
+
+def test_all_durations_of_one_hamiltonian_share_a_search():
+    before = fitting.seeded_circuit.cache_info()
+    costs = [synthesised(exchange(0.3))]
+    searched = fitting.seeded_circuit.cache_info()
+    costs += [synthesised(exchange(time)) for time in (0.01, 0.11, 0.7)]
+    assert fitting.seeded_circuit.cache_info() == searched != before
+    assert len(set(costs)) == 1 and costs[0] <= 14
+
+
+@pytest.mark.parametrize("angles", [(0, 0, 0), (np.pi / 4, 0, 0), (0.3, 0, -0.2), (0.3, 0.2, 0.1)])
+def test_the_quick_floor_is_the_cost_of_two_or_three_gates(angles):
+    matrix = dressed(interaction(*angles)) * np.exp(0.4j)
+    cost = synthesised(matrix)
+    assert least_cost(matrix) == (cost if cost > 1 else 0)
