@@ -98,7 +98,6 @@ def test_bounded_steps_rebuild_the_circuits_too(monkeypatch):
     ("settings", "words"),
     [
         ({"order": 2}, "order=2 had no effect"),
-        ({"dynamic": True}, "dynamic had no effect"),
         ({"by": "states", "reduce": False}, "by=states had no effect"),
         ({"steps": 3, "extrapolate": True}, "raised to 4"),
         ({"steps": 3, "error": 0.2}, "does not set them"),
@@ -106,6 +105,11 @@ def test_bounded_steps_rebuild_the_circuits_too(monkeypatch):
 )
 def test_a_setting_that_was_not_followed_is_named(settings, words):
     assert words in str(qq.run(example("central_spin", N=2), [0.4], **settings))
+
+
+def test_feed_forward_that_saves_nothing_is_named():
+    report = qq.run(example("central_spin_single_axis", N=2), [0.4], dynamic=True)
+    assert "dynamic had no effect" in str(report)
 
 
 def test_exact_circuits_that_only_prepare_the_answer_say_so():

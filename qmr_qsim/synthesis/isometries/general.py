@@ -105,7 +105,7 @@ def _plan(method: Shannon, matrix: Array) -> tuple[Shannon, Steps]:
 
 def _candidates(matrix: Array, measured: bool, thorough: bool) -> Iterator[Gates]:
     n, m = qubits_for(len(matrix)), qubits_for(matrix.shape[1])
-    structured = has_structure(_unpadded(matrix) if n > 2 else matrix)
+    structured = has_structure(_unpadded(matrix) if measured and n > 2 else matrix)
 
     def finish(steps: Steps) -> Gates:
         return simplify(expand(steps, measured, thorough and structured))
