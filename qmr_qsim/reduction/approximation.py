@@ -15,8 +15,8 @@ from ..dynamics.offsets import with_offsets, without_offsets
 from ..dynamics.simulation import is_small
 from ..errors import LimitError
 from ..model.model import Model, derived
-from ..model.unfolding import seen
 from ..model.norms import norm_bound
+from ..model.unfolding import seen
 from ..model.validity import Spent, Validity
 from ..progress import announce
 from .driver import reduce_exactly, sides_of
@@ -44,7 +44,7 @@ _DENSE = 48
 _FITTED = 4
 """A fitted basis is seldom symmetric, so it is searched further only if that takes no time."""
 _BEST_GAIN = 5
-_MOST_WORK = 5e9
+_MOST_WORK = 2e9
 """A pass offers no more steps once solving its earlier ones has taken this, a few seconds."""
 _FURTHER = 4
 """After the first step that is good enough, no more than so many finer ones are tried."""

@@ -61,6 +61,7 @@ def test_another_goal_is_refused():
         qq.compile(hopping(2), [1], minimize="time")
 
 
+@pytest.mark.slow
 def test_a_study_records_the_goal_and_resumes_only_with_the_same(tmp_path):
     out = tmp_path / "study.csv"
 

@@ -62,6 +62,7 @@ def test_an_entangled_state_is_reached_backwards_through_its_preparation():
     assert distance(found, execute(program, None, 0)) <= found.uncertainty <= 5e-4
 
 
+@pytest.mark.slow
 def test_forty_sites_take_measured_steps_and_pass(tmp_path):
     report = qq.run(example("ising_chain", N=40), reduce=False)
     assert report.passed and (report.simulator, report.reference) == ("tensor network", "full")
@@ -72,6 +73,7 @@ def test_forty_sites_take_measured_steps_and_pass(tmp_path):
     assert max(map(replay.cx_gates, replay.exported(tmp_path)[1])) <= 2500
 
 
+@pytest.mark.slow
 def test_too_few_steps_fail():
     report = qq.run(example("ising_chain", N=40), reduce=False, order=2, steps=6)
     assert not report.passed and report.max_error > 0.03
@@ -92,6 +94,7 @@ def test_the_uncertainty_counts_against_a_pass():
     assert not doubtful.passed and "not shown to be within" in str(doubtful)
 
 
+@pytest.mark.slow
 def test_shots_are_sampled_on_aers_matrix_products_as_a_cross_check():
     model = example("ising_chain", N=26)
     report = qq.run(model, [0.3], reduce=False, shots=150)

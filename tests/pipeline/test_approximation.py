@@ -89,16 +89,13 @@ SPOILED = {
 @pytest.mark.parametrize(("passes", "build", "time"), SPOILED.values(), ids=SPOILED)
 def test_a_spoiled_pass_fails_the_run(monkeypatch, passes, build, time):
     """The compiler is made to trust the last pass, so only the validation is left to notice."""
-    measured, speed = approximation._Search._measured, 1
+    finished, speed = approximation._finished, 1
 
-    def trusting(search, base, before, step):
-        chain = measured(search, base, before, step)
-        if step.origin.name != passes[-1].name:
-            return chain
-        *steps, last = chain.reduction.steps
+    def spoiled(chain, end):
+        *steps, last = (reduction := finished(chain, end)).steps
         generator = last.model.generator.mapped(lambda part: bind(speed * part, part.dims))
         last = replace(last, model=derived(last.model, generator=generator))
-        return replace(chain, reduction=replace(chain.reduction, steps=(*steps, last)))
+        return replace(reduction, steps=(*steps, last))
 
     def own_reference(model, offsets, times, options, budget, _):
         reference = Reference(with_offsets(model, offsets), times, options.error)
@@ -118,7 +115,7 @@ def test_a_spoiled_pass_fails_the_run(monkeypatch, passes, build, time):
         return {c.key: c for c in compilation._methods(compilation.approximate()[0], probe)}
 
     monkeypatch.setattr(approximation, "APPROXIMATE_PASSES", passes)
-    monkeypatch.setattr(approximation._Search, "_measured", trusting)
+    monkeypatch.setattr(approximation, "_finished", spoiled)
     monkeypatch.setattr(selection, "approximations", last_pass_only)
     monkeypatch.setattr(selection, "_stages", final_stage)
     monkeypatch.setattr(choice, "Problem", own_reference)

@@ -67,6 +67,7 @@ PUMPED = {"delta": 0, "Lambda": 0.5}
         ("central_spin_local", {"N": 64, **PUMPED}, True, (8, 276)),
     ],
 )
+@pytest.mark.slow
 def test_first_order_steps(name, changes, reduce, cost, tmp_path):
     assert step_cost(example(name, **changes), reduce, tmp_path) == cost
 
@@ -82,6 +83,7 @@ def test_those_first_order_steps_validate(name, changes, reduce):
 
 
 @pytest.mark.parametrize("centre", [5, 15])
+@pytest.mark.slow
 def test_the_centre_can_sit_anywhere(centre, tmp_path):
     bath = [k for k in range(16) if k != centre]
     axes = ((0.3, qq.X, qq.Sx), (0.2, qq.Y, qq.Sy), (-0.4, qq.Z, qq.Sz))

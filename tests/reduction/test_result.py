@@ -7,7 +7,6 @@ from qiskit.quantum_info import DensityMatrix
 import qmr_qsim as qq
 from qmr_qsim.reduction.result import block_summary
 from tests.oracles import (
-    EXAMPLES,
     TIMES,
     assert_same_dynamics,
     density,

@@ -106,6 +106,7 @@ def test_a_process_that_dies_costs_one_row_which_a_rerun_counts(model, tmp_path,
     assert [row["status"] for row in read(out)] == 4 * ["ok"]
 
 
+@pytest.mark.slow
 def test_dask_survives_the_loss_of_a_worker_and_gives_the_local_rows(model, tmp_path, read):
     settings = {"backend": "generic", "t_precision": 1e-2, "steps": 3}
     vary = {"g": VARY["g"][:2]}
@@ -180,6 +181,7 @@ def test_a_worker_of_another_version_counts_nothing(model, monkeypatch):
     assert all(row["status"] == "crashed" and "not qmr_qsim 0.0" in row["reason"] for row in rows)
 
 
+@pytest.mark.slow
 def test_t_counts_do_not_depend_on_the_order_of_the_points(model):
     settings = {"t_precision": 1e-2, "steps": 3, "workers": 1}
     forth, back = (qq.resources(model, {"g": g}, **settings).rows for g in ([1, 1.125], [1.125, 1]))

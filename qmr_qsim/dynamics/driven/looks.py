@@ -20,7 +20,8 @@ def with_looks(model: Model, times: Array) -> Array:
         return times
     drive = Drive.of(model, times[-1])
     edges, cells = drive.edges, len(drive.edges) - 1
-    after: Array = np.add.outer(edges[1:-1], drive.end * _AFTER).ravel() if cells <= _FEW_CELLS else []
+    followed = edges[1:-1] if cells <= _FEW_CELLS else edges[:0]
+    after = np.add.outer(followed, drive.end * _AFTER).ravel()
     looks = np.concatenate([edges, drive.looks(max(_LOOKS, 3 * cells)), after])
     return np.union1d(times, looks[looks <= times[-1]])
 

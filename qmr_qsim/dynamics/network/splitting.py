@@ -37,6 +37,8 @@ _FOURTH_ORDER = (*_HALF, *reversed(_HALF))
 _SECOND_ORDER = (0.5, 0.5)
 _COARSEST = 3.0
 """The fastest term turns by this much in a step of the first run."""
+_LEAST_WORK = 1e6
+"""No step takes less time than so many multiplications."""
 _SHORTER = 1.35
 """Each run's steps are this many times shorter than those of the one before."""
 
@@ -89,6 +91,7 @@ class Splitting:
         else:
             turn = (stop - start) * max(self.norms.values(), default=0) / _COARSEST
         count = max(ceil(turn * _SHORTER**run.number), 1 + run.number // 2) if turn else 0
+        run.check_work(count * _LEAST_WORK)
         sweeps = _SECOND_ORDER if turn < 1 / 16 else _FOURTH_ORDER
         if self.drive and count:
             limits.NETWORK_STEPS.check(count)

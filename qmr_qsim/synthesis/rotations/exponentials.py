@@ -107,10 +107,14 @@ def _pair_rotation(table: Array, mask: int) -> Gates:
     wanted = np.empty_like(probe)
     wanted[lower] = np.cos(size) * probe[lower] - transfer.conj() * probe[upper]
     wanted[upper] = np.cos(size) * probe[upper] + transfer * probe[lower]
-    scale = _phase_scale(couplings)
-    return cheapest(
-        [gates], lambda g: distance(apply(g, range(n), probe), wanted) / scale, "coupled pairs"
-    )
+    # Gates on the first qubit are much the quickest to apply, and nearly all are on the target.
+    rows = np.moveaxis(levels.reshape((2,) * n), target, 0).ravel()
+
+    def miss(gates: Gates) -> float:
+        found = apply(gates, [target, *controls], probe[rows])
+        return distance(found, wanted[rows]) / _phase_scale(couplings)
+
+    return cheapest([gates], miss, "coupled pairs")
 
 
 def _equatorial(couplings: Array, used: Array, controls: list[int], target: int) -> Iterator[Gates]:

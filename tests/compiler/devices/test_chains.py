@@ -87,6 +87,7 @@ def test_a_square_grid_has_room_for_ancillas_beside_the_sites():
     assert program.two_qubit_gates == qq.compile(model, [1], **STEPS).two_qubit_gates
 
 
+@pytest.mark.slow
 def test_forty_sites_on_heavy_hex_are_shallow_and_right():
     pytest.importorskip("qiskit_ibm_runtime")
     model, steps = example("ising_chain", N=40), STEPS | {"steps": 4}

@@ -32,6 +32,7 @@ def test_a_copy_runs_and_decodes_as_the_program_does(mixed, line, copy, settings
     assert estimates.expectations["s"]["z"] == pytest.approx(wanted, abs=0.12)
 
 
+@pytest.mark.slow
 def test_a_program_that_can_only_be_counted_keeps_its_counts():
     program = qq.compile(example("central_spin", N=16), [0.1, 1], error=1e-9, order=1)
     copy = pickled(pickled(program))

@@ -82,6 +82,7 @@ def test_a_qubit_decays_while_another_is_reset(line):
     assert np.exp(-30 * wait) - 1e-4 < contrast < np.exp(-28 * wait) + 1e-4
 
 
+@pytest.mark.slow
 def test_reduction_helps_the_central_spin_on_fake_torino(central_spin):
     reduced = qq.run(central_spin, backend="fake_torino", reduce=True)
     assert reduced.device_error <= 0.12

@@ -26,6 +26,7 @@ FMO = {
 """The populations at the file's times, from an independent solution of the master equation."""
 
 
+@pytest.mark.slow
 def test_fmo_is_cheap_without_feed_forward_and_replays_with_qiskit_alone(tmp_path):
     model = example("fmo")
     report = qq.run(model)

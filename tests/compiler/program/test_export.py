@@ -26,6 +26,7 @@ def reference_error(name, values):
 
 
 @pytest.mark.parametrize("name", ["central_spin", "noiseless_code", "xxz_chain"])
+@pytest.mark.slow
 def test_the_committed_circuits_give_the_reference_values(name):
     folder = ROOT / "circuits" / name
     manifest, circuits = replay.exported(folder)

@@ -18,6 +18,7 @@ def miss(model, times, **settings):
 @pytest.mark.parametrize(
     ("method", "dims"), [("exact", (2,)), ("trotter", (2, 2)), ("trotter", (3,))]
 )
+@pytest.mark.slow
 def test_exported_circuits_match_qutip(tmp_path, method, dims):
     case, times = random_case(7, dims), [0.5, 0.9]
     program = qq.compile(case.model(), times, method=method, order=None if method == "exact" else 2)

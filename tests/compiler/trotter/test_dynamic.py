@@ -67,6 +67,7 @@ def test_feed_forward_saves_gates_on_local_noise():
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("model", [cases.blocks(np.random.default_rng(2)), pumped(4)])
+@pytest.mark.slow
 def test_steps_with_the_label_in_bits_have_their_order(model, order):
     levels = Terms.of_matrix(np.diag(np.cos(np.arange(model.levels) ** 2)))
     model = derived(model, observables={"levels": levels})

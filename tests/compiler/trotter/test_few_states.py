@@ -3,7 +3,7 @@ import pytest
 
 import qmr_qsim as qq
 from qmr_qsim import limits
-from qmr_qsim.compiler.trotter.error import few_states, measured, measured
+from qmr_qsim.compiler.trotter.error import few_states, measured
 from qmr_qsim.compiler.trotter.error.dense import DenseSimulator, WorkLimit
 from qmr_qsim.compiler.trotter.error.few_states import FewStatesSimulator
 from qmr_qsim.compiler.trotter.formula import Partition

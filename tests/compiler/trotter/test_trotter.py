@@ -16,6 +16,7 @@ def unmeasured(monkeypatch):
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_halving_the_step_divides_the_error_by_two_to_the_order(kind, order):
     model = kind(np.random.default_rng(1))
     model = derived(model, states=dict([model.states.copy().popitem()]))

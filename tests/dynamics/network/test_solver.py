@@ -62,6 +62,7 @@ def test_many_close_times():
     check(local_model(np.random.default_rng(4), "chain", 5), times=np.linspace(0.01, 1, 60))
 
 
+@pytest.mark.slow
 def test_a_hundred_free_fermions_in_a_shuffled_order():
     """With loss on every site at one rate, ⟨n⟩ is that of a single particle's hopping, damped."""
     rng, count, rate = np.random.default_rng(5), 100, 0.4
@@ -95,6 +96,7 @@ def test_a_weak_coupling_adds_up_over_a_long_time():
 
 
 @pytest.mark.parametrize("count", [40, 100])
+@pytest.mark.slow
 def test_the_centre_of_a_long_ising_chain(count):
     """The right values are from an independent matrix-product solver, good to 2e-4."""
     found = qq.simulate(example("ising_chain", N=count), [1.0, 2.0])

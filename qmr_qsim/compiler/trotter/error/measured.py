@@ -35,6 +35,9 @@ _MATRIX_QUBITS = {"open": 8, "closed": 16}
 _LISTED_QUBITS = 7
 """From this width, a list of basis states can be quicker than a whole density matrix."""
 
+_DURATIONS = 8
+"""About how many durations of each factor one trial needs."""
+
 _Engine = Callable[[Scheme, int], Converged]
 
 
@@ -77,6 +80,7 @@ class MeasuredError:
     def _measured(self, scheme: Scheme, steps: int) -> Array:
         """The largest error at each time of the reference."""
         announce(f"Measuring the error of {counted(steps, 'step')} at order {scheme.order}")
+        self.work.spend(_DURATIONS * _synthesis_work(scheme))
         for engine in self._engines():
             if (engine, scheme) not in self._refusals:
                 try:
@@ -155,3 +159,10 @@ class MeasuredError:
         circuits = ((draft, draft.gates) for draft in self.circuits.drafts(near, steps, times))
         model, qubits = self.problem.model, self.circuits.qubits
         return network_values(circuits, qubits, model, times, aim, is_decided, self.network_work)
+
+
+def _synthesis_work(scheme: Scheme) -> float:
+    """That of finding and checking the gates of the wide factors that have no matrices."""
+    factors = (factor for formula in scheme.formulas for factor in formula.factors)
+    wide = (factor for factor in factors if factor.generic and not factor.kraus)
+    return float(sum(factor.cost * 2 ** len(factor.qubits) for factor in wide))
