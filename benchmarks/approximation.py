@@ -27,7 +27,7 @@ SLOWER = {(1, 0): 2, (6, 5): 3}
 """By rows of `GATES`, how many times as long the first may take as the second."""
 
 
-def random_models(count=300, every=7):
+def random_models(count=300, every=13):
     warnings.simplefilter("ignore")
     counts, worst = defaultdict(Counter), defaultdict(float)
     for seed in range(count):

@@ -207,9 +207,11 @@ class Pace:
         for period in longest * np.arange(1, 13):
             if not 0 < 3 * period < self.drive.end:
                 return None
+            # A lone pulse shows only in the looks of its own period, so each is moved both ways.
             looks = self.drive.looks()
-            looks = looks[looks > period]
-            pairs = ((values_of(g, looks), values_of(g, looks % period)) for g in varying)
+            early = looks[looks < period]
+            later, first = np.append(looks, early + period), np.append(looks % period, early)
+            pairs = ((values_of(g, later), values_of(g, first)) for g in varying)
             if all(np.abs(a - b).max() <= _SAME * np.abs(a).max() for a, b in pairs):
                 return float(period)
         return None

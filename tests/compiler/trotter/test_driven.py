@@ -65,6 +65,18 @@ def test_a_constant_or_periodic_drive_is_a_loop(tmp_path, drive):
     assert qq.validate(program, model).max_error < 3e-3
 
 
+@pytest.mark.parametrize("moment", [0.3, 9.6])
+def test_one_pulse_is_not_repeated_with_a_periodic_drive(tmp_path, moment):
+    drive = f"(cos(7 * t) + 4e4 * exp(-((t - {moment}) / 1e-5)**2)) * X(0)"
+    assert miss(from_file(tmp_path, f"{BOND} + {drive}", **PAIR), [10], steps=200) < 0.02
+
+
+def test_a_drive_that_has_not_begun(tmp_path):
+    model = from_file(tmp_path, f"{BOND} + max(0, t - 5) * X(0)", "[max(0, t - 5) * Sm(0)]", **PAIR)
+    assert miss(model, [0]) < 1e-12
+    assert miss(model, [0, 1]) < 0.01
+
+
 def test_extrapolation_under_a_drive():
     model = example("annealed_chain", N=3)
     plain, extrapolated = (miss(model, [1, 2.5], steps=16, extrapolate=on) for on in (False, True))
