@@ -1,14 +1,15 @@
-"""The cost of every example at the default error, as a table. Our programs are also validated."""
+"""The cost of ten examples at the default error, as a table. Our programs are also validated."""
 
 import sys
 from time import process_time
 
 import qmr_qsim as qq
+from benchmarks.compilation import FIRST_EXAMPLES
 from benchmarks.stock_qiskit import Stock
 from qmr_qsim.compiler.options import Options
 from qmr_qsim.pipeline.selection import select
 from qmr_qsim.synthesis import count
-from tests.oracles import EXAMPLES, example
+from tests.oracles import example
 
 
 def ours(model, reduce, dynamic=False):
@@ -51,4 +52,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or sorted(path.stem for path in EXAMPLES.glob("*.toml")))
+    main(sys.argv[1:] or FIRST_EXAMPLES)

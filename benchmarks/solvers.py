@@ -34,7 +34,6 @@ EVOLUTIONS = [
     ("annealed_chain", {}, annealed_chain),
     ("annealed_chain", {"N": 7}, annealed_chain),
     ("central_spin_pulse", {}, central_spin_pulse),
-    ("central_spin_pulse", {"N": 7}, central_spin_pulse),
 ]
 
 

@@ -20,7 +20,7 @@ from .arguments import tell
 _SPELLING = "qmr_qsim.spelling"
 
 app = typer.Typer(
-    help="Reduce a Lindblad model exactly, compile it to circuits, and validate them.",
+    help="Reduce a Lindblad model, compile it to circuits, and validate them.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
