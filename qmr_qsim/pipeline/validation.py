@@ -90,7 +90,7 @@ def compared(program: Program, reference: Reference, shots: int | None, seed: in
 def _beside_solution(program: Program, estimates: Estimates, reference: Reference) -> Report:
     """The full model is solved wherever that is quick, so that the reduction is checked too."""
     model = reference.model
-    if is_small(model) and max(model.dims) <= LARGE_SITE:
+    if is_small(model) and max(model.dims) <= LARGE_SITE and not reference.has_solved_whole:
         classical, kind = on_matrices(model, program.times), "full"
     else:
         found = reference.solution

@@ -68,6 +68,12 @@ class Reference:
         self._throughout = self._throughout or self._solved(self.grid, few)
         return self._throughout
 
+    @property
+    def has_solved_whole(self) -> bool:
+        """Whether the model itself, unreduced and untruncated, has been solved already."""
+        known = self._throughout or vars(self).get("solution")
+        return known is not None and known.model is self.model and not known.uncertainty
+
     def can_check(self, approximate: Model) -> bool:
         """Whether there is a solution that does not share the approximation in this model."""
         try:
