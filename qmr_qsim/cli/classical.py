@@ -104,7 +104,7 @@ def simulate(
     from ..dynamics import simulation
     from ..dynamics.network.solver import is_chain
     from ..model.model import derived
-    from ..model.norms import norm_bound
+    from ..model.operators.sizes import norm_bound
     from ..model.unfolding import sized
     from ..reduction import verb
     from ..reduction.cautions import warn_of_limits

@@ -26,7 +26,7 @@ _HOPE = 5
 _IMPLICIT_STEPS = 5000
 _IMPLICIT_COST = 100
 """About how many sparse products one implicit step costs, with its share of factorisations."""
-_ADVICE = "The rates are too fast for these times. Use a rotating frame, or shorter times."
+TOO_FAST = "The rates are too fast for these times. Use a rotating frame, or shorter times."
 
 
 def propagate(
@@ -51,7 +51,7 @@ def propagate(
     if is_small and dense_work < count * stepping_work:
         return _dense(matrix.toarray(), starts, times)
     if ellipse and not implicit:
-        limits.SOLVER_WORK.check(count * stepping_work, _ADVICE)
+        limits.SOLVER_WORK.check(count * stepping_work, TOO_FAST)
         return faber(matrix, starts, times, ellipse)
 
     def solve(start: Array) -> Iterator[Array]:
@@ -81,7 +81,7 @@ def krylov(
     apply: Callable[[Array], Array], start: Array, times: Array, norm: float, cost: float
 ) -> Iterator[Array]:
     """Arnoldi steps, each as long as its residual allows. `cost` is that of one `apply`."""
-    limits.SOLVER_WORK.check(_explicit_work(norm * times[-1], cost, len(start)), _ADVICE)
+    limits.SOLVER_WORK.check(_explicit_work(norm * times[-1], cost, len(start)), TOO_FAST)
     allowed = max(TOLERANCE / (times[-1] or 1), 1e-16 * norm) * np.linalg.norm(start)
     now, step, vector = 0.0, 8 / (norm or 1), start
     pending = list(times[::-1])

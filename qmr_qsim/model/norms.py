@@ -1,12 +1,11 @@
-"""Bounds on the sizes of operators, from their terms."""
+"""Bounds on the ranges of observables, from their terms."""
 
 import numpy as np
 
 from .. import limits
 from ..arrays import dense
 from .model import Model
-from .operators.sizes import matrix_norm as matrix_norm
-from .operators.sizes import norm_bound as norm_bound
+from .operators.sizes import norm_bound
 from .operators.terms import Terms
 
 

@@ -15,7 +15,7 @@ from ..dynamics.offsets import with_offsets, without_offsets
 from ..dynamics.simulation import is_small
 from ..errors import LimitError
 from ..model.model import Model, derived
-from ..model.norms import norm_bound
+from ..model.operators.sizes import norm_bound
 from ..model.unfolding import seen
 from ..model.validity import Spent, Validity
 from ..progress import announce

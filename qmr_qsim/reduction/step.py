@@ -100,9 +100,6 @@ class Pass:
     exhaustive: bool = False
     """Whether a step without a doubt leaves nothing more to find by the same side."""
 
-    approximate: bool = False
-    """Whether its steps change the values. It then gives None once `fineness` passes its last."""
-
     def attempt(self, model: Model, context: Context) -> Step | None:
         """Apply the pass by those of the context's sides that it works by."""
         sides = tuple(side for side in context.sides if side in self.sides)

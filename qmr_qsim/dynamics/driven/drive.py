@@ -100,11 +100,6 @@ class Drive:
         return np.asarray(series)
 
     @cached_property
-    def peaks(self) -> Array:
-        """The largest size of each function."""
-        return np.asarray(np.abs(self.values(self.looks())).max(axis=1))
-
-    @cached_property
     def local_norms(self) -> Array:
         """For each function, the largest norm of one term or jump that it multiplies."""
         local = (

@@ -16,7 +16,7 @@ from ...arrays import Array, Sparse
 from ...errors import AccuracyError
 from ...model.drives.cells import TERMS
 from ...progress import announce
-from ..propagation import propagate
+from ..propagation import TOO_FAST, propagate
 from .drive import Drive
 
 _TURN = 8.0
@@ -31,7 +31,6 @@ _TO_POWERS = np.array(
     [[(-1) ** (n + k) * comb(n, k) * comb(n + k, k) for k in range(TERMS)] for n in range(TERMS)]
 )
 """Takes a Legendre series to powers of a variable that runs from 0 to 1 over the same cell."""
-_ADVICE = "The rates are too fast for these times. Use a rotating frame, or shorter times."
 
 
 def propagate_driven(
@@ -46,7 +45,7 @@ def propagate_driven(
     work = (
         40 * counts[~is_left].sum() * ((joined.nnz + 10 * len(starts)) * starts.shape[1] + 30_000)
     )
-    limits.SOLVER_WORK.check(work, _ADVICE)
+    limits.SOLVER_WORK.check(work, TOO_FAST)
     stacked = joined.toarray() if np.prod(joined.shape) < _DENSE else joined
     yield from [starts] * int(np.count_nonzero(times <= 0))
     state = starts

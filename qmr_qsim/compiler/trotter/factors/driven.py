@@ -55,7 +55,7 @@ def driven_unitaries(system: System, clock: Clock, *, merged: bool) -> list[Fact
     factors, found = term_factors(system, merged=merged), []
     made: dict[Hashable, Variation] = {}
     for sites, term in hamiltonian_terms(
-        replace(system, hamiltonian=typical), merged=merged
+        replace(system, hamiltonian=typical), factors, merged=merged
     ).items():
         # A small term may be shared among several wider ones, and each of its parts goes with it.
         shares = {p: value / typical.products[p] for p, value in term.products.items()}

@@ -19,6 +19,9 @@ from ..system import System
 from .bands import MANY_CLASSES, Space, cheapest_classes
 from .factor import Factor, frame_cost
 
+TermFactors = Callable[[Terms, tuple[int, ...]], list[Factor]]
+"""From a term and its sites to its factors."""
+
 _STRING_QUBITS = 8
 """Terms on more qubit sites than this are compiled as Pauli strings."""
 
@@ -28,23 +31,22 @@ def hamiltonian_factors(system: System, *, merged: bool) -> list[Factor]:
 
     Small terms then join the bonds around them, and a matrix stays whole at up to twice the cost.
     """
-    factors, terms = term_factors(system, merged=merged), hamiltonian_terms(system, merged=merged)
+    factors = term_factors(system, merged=merged)
+    terms = hamiltonian_terms(system, factors, merged=merged)
     return [f for sites, group in terms.items() for f in factors(group, sites) if f.norm]
 
 
-def hamiltonian_terms(system: System, *, merged: bool) -> dict[tuple[int, ...], Terms]:
+def hamiltonian_terms(
+    system: System, factors: TermFactors, *, merged: bool
+) -> dict[tuple[int, ...], Terms]:
     """The Hamiltonian as a term for each set of sites."""
     terms = {s: g for s, g in system.hamiltonian.by_support().items() if system.registers.qubits(s)}
     if not merged:
         return terms
-    factors = term_factors(system, merged=True)
     return _merged(terms, system, lambda term, sites: frame_cost(factors(term, sites)))
 
 
-def term_factors(
-    system: System, *, merged: bool
-) -> Callable[[Terms, tuple[int, ...]], list[Factor]]:
-    """A function from a term and its sites to its factors."""
+def term_factors(system: System, *, merged: bool) -> TermFactors:
     bonds: dict[Hashable, Factor] = {}
 
     def factors(term: Terms, sites: tuple[int, ...]) -> list[Factor]:

@@ -29,8 +29,8 @@ from scipy.linalg import expm
 from .... import limits
 from ....arrays import Array, adjoint, dense, largest
 from ....errors import LimitError
-from ....model.norms import matrix_norm
 from ....model.operators.parity import Block, nested
+from ....model.operators.sizes import matrix_norm
 from ....model.operators.strings import String
 from ....model.operators.terms import Terms
 from ....synthesis import Gates, Reset, Single, channel, channel_cost

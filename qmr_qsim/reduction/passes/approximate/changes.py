@@ -16,8 +16,9 @@ from ....arrays import Array
 from ....dynamics.driven.drive import Drive
 from ....model.drives.coefficient import Scalar, squared_size
 from ....model.model import Model, derived
-from ....model.norms import matrix_norm, span
+from ....model.norms import span
 from ....model.operators.local import Local
+from ....model.operators.sizes import matrix_norm
 from ....model.operators.terms import Term, Terms
 from ...parts import Parts, generator_of, rescaled, separated
 from ...step import Pass, Step

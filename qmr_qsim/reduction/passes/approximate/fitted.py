@@ -79,7 +79,6 @@ FILLED_LEVELS = Pass(
     Needs.VALUES,
     ("states",),
     _is_solvable,
-    approximate=True,
 )
 FITTED_BASIS = Pass(
     "fitted basis",
@@ -87,5 +86,4 @@ FITTED_BASIS = Pass(
     Needs.VALUES,
     ("states",),
     _is_solvable,
-    approximate=True,
 )

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ....arrays import Array, Sparse, csr
 from ....model.model import Model
-from ....model.norms import matrix_norm
+from ....model.operators.sizes import matrix_norm
 from ....model.operators.terms import Terms
 from ....model.states.parts import Dicke, Gibbs
 from ...factors import listed
@@ -131,6 +131,4 @@ def _has_ladders(model: Model) -> bool:
     return max(model.dims) > 2
 
 
-LEVELS = Pass(
-    "levels", levels, Needs.TERMS, ("states",), _has_ladders, keeps_terms=True, approximate=True
-)
+LEVELS = Pass("levels", levels, Needs.TERMS, ("states",), _has_ladders, keeps_terms=True)

@@ -47,5 +47,4 @@ LIGHT_CONE = Pass(
     ("observables",),
     is_chain,
     keeps_terms=True,
-    approximate=True,
 )

@@ -136,7 +136,7 @@ def rounding(model: Model, context: Context) -> Step | None:
     return None
 
 
-ROUNDED_TERMS = Pass("rounded terms", rounding, Needs.TERMS, keeps_terms=True, approximate=True)
+ROUNDED_TERMS = Pass("rounded terms", rounding, Needs.TERMS, keeps_terms=True)
 
 
 def _proposals(strengths: _Strengths, time: float) -> Iterator[tuple[Array, Parts[Terms], float]]:

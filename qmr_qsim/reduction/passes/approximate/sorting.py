@@ -97,7 +97,6 @@ SORTING = Pass(
     Needs.TERMS,
     applies=_has_several_qubits,
     keeps_terms=True,
-    approximate=True,
 )
 
 
